@@ -59,7 +59,7 @@ def test_every_setting_is_among_the_assumptions():
     assert set(listed.status) == {"printed", "public data", "assumed"}
     assert listed.notna().all(axis=None)
     settings = tomllib.loads((DATA / "case/case.toml").read_text())
-    for table in ("period", "tariff", "cluster", "search", "accounts", "network"):
+    for table in ("period", "tariff", "cluster", "accounts", "network"):
         for name, value in settings.pop(table).items():
             assert listed.value[f"{table}.{name}"] == str(value).removesuffix(".0")
     assert set(settings) == {"format", "name", "currency"}

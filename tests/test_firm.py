@@ -22,9 +22,13 @@ from iesagg import (
     plan_of,
     virtual_units,
 )
+from iesagg.cluster.bounds import Bounds
 from iesagg.cluster.box import box_plan
 from iesagg.cluster.coordinate import least_peak
-from iesagg.cluster.front import hypervolume_ratio
+from iesagg.cluster.firm import try_membership
+from iesagg.cluster.front import hypervolume_ratio, rescale, volume
+from iesagg.cluster.guess import most_promising
+from iesagg.cluster.plan import cost_to_beat
 from iesagg.cluster.search import search
 
 SEEDS = pytest.mark.parametrize("seed", range(4))
@@ -102,6 +106,34 @@ def test_the_search_reaches_the_exhaustive_front_and_its_bounds_hold(seed, limit
             assert plans["savings_per_day"].max() <= savings + 1e-3
             assert plans["curtailment_rate"].min() >= unused / available - 1e-6
             assert plans["peak_import_kw"].min() >= peak - 1e-3
+            under_caps = found.bounds.savings(bits, plans[["peak_cap_kw"]].to_numpy().T)[0]
+            assert (plans["savings_per_day"] <= under_caps + 1e-3).all()
+
+
+def test_one_membership_shows_what_a_low_peak_costs_another():
+    # Power costs 1 a kWh and the engines' 2, so each kW taken off the one peak hour costs 1.
+    # Without the cut under a cap, the bound would be 0 at every cap.
+    rows = [device("electric_load", 1, "Town", profile="town")]
+    rows += [device("cchp", kw, site, efficiency=0.5) for site, kw in [("A", 20), ("B", 40)]]
+    case = tiny(*rows, series={"town": hours(10, h18=100)}, tariff={"gas_price": 10})
+    base = baselines(case)
+    bounds = Bounds(case, base)
+    bounds.learn([try_membership(case, ("A",), cost_to_beat(case, base, ["A"]), True)])
+    savings = bounds.savings(np.array([[False, True]]), np.array([[60, 90, 100, 150]]))
+    assert savings[0] == approx([-40, -10, 0, 0], abs=1e-6)
+
+
+@SEEDS
+def test_each_guess_picked_adds_most_given_those_before_it(seed):
+    points = np.random.default_rng(seed).dirichlet(np.ones(3), (31, 5))
+    known, guesses = points[0], points[1:]
+    scaled = rescale(points, points.reshape(-1, 3))
+    chosen = [0]
+    for _ in range(4):
+        volumes = [volume(scaled[[*chosen, i]].reshape(-1, 3)) for i in range(len(points))]
+        chosen.append(np.argmax(volumes))
+    assert most_promising(known, guesses, 4) == [i - 1 for i in chosen[1:]]
+    assert most_promising(known, known[None] + 0.01, 4) == []
 
 
 def test_many_candidates_are_searched_without_enumerating_them():

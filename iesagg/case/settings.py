@@ -103,7 +103,7 @@ class Search(Frozen):
     stall_tolerance: float = Field(default=0.001, ge=0)
     objectives: tuple[Objective, ...] = ("savings", "curtailment", "peak")
     max_penalty_per_kwh: float | None = Field(default=None, gt=0)
-    max_memberships: int = Field(default=64, ge=2)
+    max_memberships: int = Field(default=48, ge=2)
     exhaustive: bool = False
     scaling: Literal["vector", "minmax"] = "vector"
     weights: Weights = Weights()

@@ -3,7 +3,8 @@
 Put a price on the meter's balance, and the joint LP falls apart into one LP a site. By weak
 duality the sum of the sites' best responses to any prices bounds the joint optimum, whoever is
 in; and the bound is linear in the membership. Each solved membership gives such *cuts* on the
-least cost, the least unused energy and the least peak of every day.
+least cost, the least unused energy and the least peak of every day. A cut from a solve under a
+cap on import is linear in the cap too, and so bounds what a low peak would cost the others.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from iesagg.case import Case
-from iesagg.cluster.firm import COST, PEAK, UNUSED, Trial
+from iesagg.cluster.firm import AIMS, CAPPED, COST, PEAK, UNUSED, Trial
 from iesagg.cluster.plan import cost_to_beat
 from iesagg.parallel import spread
 from iesagg.site.baseline import Baselines
@@ -29,9 +30,8 @@ def _respond(
             if day != site.day:
                 site.load(day)
             price = prices[trial, aim, day]
-            site.program.set_objective(
-                (aim == COST) * site.running_costs + site.weights(site.net[0], price)
-            )
+            running = (aim in (COST, CAPPED)) * site.running_costs
+            site.program.set_objective(running + site.weights(site.net[0], price))
             curtailing = np.minimum(price + (aim == UNUSED) * case.step_hours, 0)
             added[trial, aim, day, k] = site.program.solve() + curtailing @ site.available[day]
     return added
@@ -43,7 +43,9 @@ class Bounds:
     def __init__(self, case: Case, base: Baselines) -> None:
         self.case, count = case, len(case.candidates)
         #: By cut, aim and day: one factor a candidate, and last a constant.
-        self.cuts = np.empty((0, 3, case.days, count + 1))
+        self.cuts = np.empty((0, len(AIMS), case.days, count + 1))
+        #: By cut and day: the factor on the cap, for the aim that has one.
+        self.slopes = np.empty((0, case.days))
         self.to_beat = np.append(
             base.cost_per_day[list(case.candidates)], cost_to_beat(case, base, [])
         )
@@ -64,14 +66,24 @@ class Bounds:
         constant = np.where(solved, least - np.einsum("tadk,tk->tad", factors, inside), -1e15)
         cuts = np.concatenate([factors, constant[..., None]], axis=-1)
         self.cuts = np.concatenate([self.cuts, cuts])
+        self.slopes = np.concatenate([self.slopes, [trial.slopes for trial in trials]])
 
     def __call__(self, bits: np.ndarray) -> np.ndarray:
         """For each row of bits: most savings, least unused kWh, least peak, and available kWh."""
         inside = np.column_stack([bits, np.ones(len(bits))]).T
-        least = np.full((3, self.case.days, len(bits)), -np.inf)
+        least = np.full((len(AIMS), self.case.days, len(bits)), -np.inf)
         for cut in self.cuts:
             np.maximum(least, cut @ inside, out=least)
         savings = self.to_beat @ inside - least[COST].mean(axis=0)
         unused = np.maximum(least[UNUSED], 0).mean(axis=0)
         peak = np.maximum(least[PEAK].max(axis=0), 0)
         return np.column_stack([savings, unused, peak, self.available @ inside])
+
+    def savings(self, bits: np.ndarray, caps: np.ndarray) -> np.ndarray:
+        """For each row of bits, the most savings under each cap in that row of ``caps``."""
+        inside, cost = np.column_stack([bits, np.ones(len(bits))]), np.zeros(caps.shape)
+        for day in range(self.case.days):
+            free, capped = (inside @ self.cuts[:, aim, day].T for aim in (COST, CAPPED))
+            capped = capped[:, None] + caps[..., None] * self.slopes[:, day]
+            cost += np.maximum(free.max(axis=1, keepdims=True), capped.max(axis=2))
+        return (inside @ self.to_beat)[:, None] - cost / self.case.days

@@ -23,8 +23,10 @@ from iesagg.site.unit import candidate_names
 CAPS = (0, 0.1, 0.25, 0.5, 1)
 #: The penalties tried, as fractions of the greatest.
 PENALTIES = (0, 0.05, 0.15, 1)
-#: What a membership can be best at: cost, unused renewable energy and peak.
-COST, UNUSED, PEAK = range(3)
+#: What a membership can be best at: cost, cost under a tight cap, unused energy and peak.
+AIMS = COST, CAPPED, UNUSED, PEAK = range(4)
+#: Which of the caps is that tight one. Pricing the others too takes longer and guesses no better.
+TIGHT = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +36,13 @@ class Trial:
     members: tuple[str, ...]
     #: A row a cap and penalty. Empty if the membership cannot keep to the grid's limits.
     plans: pd.DataFrame
-    #: Each day's least cost, unused energy and peak; NaN where it was not solved for.
+    #: The least value by aim and day; NaN where it was not solved for. The cost under the tight
+    #: cap is carried along ``slopes`` to a cap of zero.
     least: np.ndarray
     #: The meter's dual prices in those solves: by aim, day and step.
     prices: np.ndarray
+    #: How each day's cost moves with a kW more of the tight cap.
+    slopes: np.ndarray
     #: If there are no plans, the nearest limits that would allow one.
     needs: dict[str, float]
 
@@ -131,8 +136,9 @@ class _Sweep:
         shape = (len(CAPS), len(PENALTIES), case.days)
         self.flows = np.zeros((3, *shape, case.steps_per_day))
         self.running = np.zeros(shape)
-        self.least = np.full((3, case.days), np.nan)
-        self.prices = np.zeros((3, case.days, case.steps_per_day))
+        self.least = np.full((len(AIMS), case.days), np.nan)
+        self.prices = np.zeros((len(AIMS), case.days, case.steps_per_day))
+        self.slopes = np.zeros(case.days)
         self.bases: dict[int, object] = {}
 
     def keep(self, caps: slice, p: int, cap_kw: float | None) -> None:
@@ -144,6 +150,12 @@ class _Sweep:
         cluster = self.cluster
         self.least[aim, cluster.day] = value
         self.prices[aim, cluster.day] = cluster.program.duals[cluster.balance]
+
+    def note_capped(self, cap_kw: float) -> None:
+        cluster = self.cluster
+        cost = cluster.costs @ cluster.minimise(cluster.costs)
+        self.slopes[cluster.day] = slope = cluster.program.reduced_cost(cluster.greatest[0])
+        self.note(CAPPED, cost - slope * cap_kw)
 
     def resume(self, day: int) -> None:
         self.cluster.load(day)
@@ -174,7 +186,7 @@ class _Sweep:
                 worst = max(worst, self.least[PEAK, day])
         return worst
 
-    def capped(self, caps: np.ndarray) -> None:
+    def capped(self, caps: np.ndarray, priced: bool) -> None:
         for day in np.flatnonzero(self.flows[0, 0].max(axis=(0, 2)) > caps[0]).tolist():
             self.resume(day)
             order = range(len(PENALTIES))
@@ -182,6 +194,8 @@ class _Sweep:
                 for p in order:
                     if self.flows[0, c, p, day].max() > caps[c] + 1e-6:
                         self.keep(slice(c + 1), p, caps[c])
+                        if priced and (c, p) == (TIGHT, 0):
+                            self.note_capped(caps[c])
                 order = order[::-1]
 
 
@@ -195,16 +209,16 @@ def try_membership(case: Case, members: tuple[str, ...], to_beat: float, priced:
         with suppress(Infeasible):
             sweep.least_peak(np.full(case.days, np.inf))
         needs = needed_limits(sweep.cluster, sweep.cluster.limits)
-        return Trial(members, pd.DataFrame(), sweep.least, sweep.prices, needs)
+        return Trial(members, pd.DataFrame(), sweep.least, sweep.prices, sweep.slopes, needs)
     peaks = sweep.flows[0, 0, 0].max(axis=1)
     lowest = sweep.least_peak(peaks)
     caps = np.ceil(1e4 * (lowest + np.array(CAPS) * (peaks.max() - lowest))) / 1e4
     caps = np.minimum(caps, sweep.cluster.limits[0])
-    sweep.capped(caps)
+    sweep.capped(caps, priced)
     flows = Flows(*sweep.flows.reshape(3, -1, case.days, case.steps_per_day))
     margin = to_beat - sweep.running.mean(axis=2).ravel()
     plans = pd.DataFrame(measure(case, flows, margin, sweep.cluster.available), columns=OBJECTIVES)
     plans.insert(0, "members", "+".join(members))
     plans[["peak_cap_kw", "penalty_per_kwh"]] = list(product(caps, sweep.penalties))
     plans["fluctuation"] = fluctuation((flows.import_kw - flows.export_kw).reshape(len(plans), -1))
-    return Trial(members, plans, sweep.least, sweep.prices, {})
+    return Trial(members, plans, sweep.least, sweep.prices, sweep.slopes, {})

@@ -48,6 +48,7 @@ class Screen:
     consumption: np.ndarray
     #: Generation, storage and flexible load at baseline: by resource, site and step.
     resources: np.ndarray
+    has_community: bool
 
     @classmethod
     def of(cls, case: Case) -> "Screen":
@@ -62,7 +63,7 @@ class Screen:
             elif kind in (*STORES, *SHIFTERS):
                 given = (own["discharge_kw"] - own["charge_kw"]).to_numpy()
                 resources[1 if kind in STORES else 2, names.index(site)] += given
-        return cls(consumption, resources)
+        return cls(consumption, resources, bool(case.community))
 
     def values(self, bits: np.ndarray, limits: Cluster) -> dict[str, np.ndarray]:
         """Each limited quantity, for memberships given as rows of one bit a candidate."""
@@ -77,6 +78,10 @@ class Screen:
                 [complementarity(*(batch @ self.resources)) for batch in batches]
             )
         return values
+
+    def empty(self, bits: np.ndarray) -> np.ndarray:
+        """Which memberships leave nobody behind the meter. No search offers those."""
+        return bits.sum(axis=1) + self.has_community == 0
 
     def passes(self, bits: np.ndarray, limits: Cluster) -> np.ndarray:
         return breach(self.values(bits, limits), limits) == 0

@@ -88,7 +88,7 @@ class Genome:
         grid = (result.flows.import_kw - result.flows.export_kw).reshape(len(genes), -1)
         limited = self.screen.values(everyone, limits) | {"max_fluctuation": fluctuation(grid)}
         stuck = result.stuck.max(axis=(1, 2))
-        nobody = ~bits.any(axis=1) & bool(self.bits and not case.community)
+        nobody = self.screen.empty(everyone) & bool(self.bits)
         undefined = np.isnan(plans.get("gini", 0.0)) | nobody
         return pd.DataFrame(
             {

@@ -8,7 +8,6 @@ solve: every plan on the front comes from the joint LP.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import moocore
 import numpy as np
 import pandas as pd
 
@@ -16,7 +15,8 @@ from iesagg.cache import cached
 from iesagg.case import Case
 from iesagg.cluster.bounds import Bounds
 from iesagg.cluster.firm import Trial, try_membership
-from iesagg.cluster.front import every_membership, losses, names, rank, rescale, volume
+from iesagg.cluster.front import every_membership, losses, names, rank
+from iesagg.cluster.guess import bits_of, guess_plans, ideal, most_promising
 from iesagg.cluster.limits import Screen, breach, limit, nearest_values, shut_out
 from iesagg.cluster.plan import cost_to_beat
 from iesagg.errors import Infeasible, InputError
@@ -28,8 +28,6 @@ from iesagg.site.unit import candidate_names
 ENUMERABLE = 12
 #: Memberships solved side by side in a round.
 ROUND = 4
-#: The search ends when no untried membership could add this share of the hypervolume.
-WORTHWHILE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +39,6 @@ class Search:
     trials: list[Trial]
     #: What they prove about the rest. ``None`` if the search needed no bounds.
     bounds: Bounds | None
-
-
-def _bits(case: Case, trials: Sequence[Trial]) -> np.ndarray:
-    return np.array([np.isin(case.candidates, trial.members) for trial in trials])
 
 
 def _allowed(case: Case, trials: Sequence[Trial]) -> pd.DataFrame:
@@ -66,12 +60,6 @@ def _first_pool(case: Case, screen: Screen) -> np.ndarray:
     return np.vstack([hungriest, random < np.linspace(0, 1, len(random))[:, None]])
 
 
-def _ideal(bounds: Bounds, pool: np.ndarray) -> np.ndarray:
-    """For each membership, a point that none of its plans beats in any objective."""
-    savings, unused, peak, available = bounds(pool).T
-    return np.column_stack([-savings, unused / np.maximum(available, 1e-9), peak])
-
-
 def _climb(bounds: Bounds, starts: np.ndarray, scale: np.ndarray, seed: int) -> np.ndarray:
     """Memberships met while flipping one bit at a time towards random blends of the objectives."""
     generator, count = np.random.default_rng(seed), starts.shape[1]
@@ -80,38 +68,11 @@ def _climb(bounds: Bounds, starts: np.ndarray, scale: np.ndarray, seed: int) -> 
     for blend in generator.dirichlet(np.full(3, 0.7), 16):
         bits = starts[generator.integers(len(starts))]
         for _ in range(2 * count):
-            best = np.argmin(_ideal(bounds, bits ^ flips) / scale @ blend)
+            best = np.argmin(ideal(bounds, bits ^ flips) / scale @ blend)
             met.append(bits := bits ^ flips[best])
             if best == 0:
                 break
     return np.array(met)
-
-
-def _guess(case: Case, bounds: Bounds, trials: Sequence[Trial], pool: np.ndarray) -> np.ndarray:
-    """Each membership's plans: those of the nearest tried one, moved as far as the bounds move."""
-    tried = _bits(case, trials)
-    nearest = (pool[:, None] != tried).sum(axis=2).argmin(axis=1)
-    new, old = bounds(pool)[:, None], bounds(tried)[nearest, None]
-    known = np.array([losses(trial.plans) for trial in trials])[nearest]
-    unused = np.maximum(known[..., 1] * old[..., 3] + new[..., 1] - old[..., 1], 0)
-    savings = known[..., 0] - new[..., 0] + old[..., 0]
-    peak = np.maximum(known[..., 2] + new[..., 2] - old[..., 2], 0)
-    return np.stack([savings, unused / np.maximum(new[..., 3], 1e-9), peak], axis=-1)
-
-
-def _most_promising(known: np.ndarray, guesses: np.ndarray) -> list[int]:
-    """The guesses that add most hypervolume, each given those picked before it."""
-    best = moocore.filter_dominated(np.vstack([known, guesses.reshape(-1, 3)]))
-    known, guesses = rescale(known, best), rescale(guesses, best)
-    picked: list[int] = []
-    for _ in range(ROUND):
-        known = moocore.filter_dominated(known)
-        volumes = np.array([volume(np.vstack([known, guess])) for guess in guesses])
-        if volumes.max() <= (1 + WORTHWHILE) * volume(known):
-            break
-        picked.append(int(volumes.argmax()))
-        known = np.vstack([known, guesses[picked[-1]]])
-    return picked
 
 
 def _next(
@@ -124,11 +85,11 @@ def _next(
         scale = np.array([np.inf, np.inf, 1])  # With no plan yet, only the peak counts.
         if len(plans):
             scale = np.maximum(np.ptp(losses(plans), axis=0), 1e-6)
-        met = _climb(bounds, _bits(case, trials), scale, case.settings.search.seed + len(trials))
+        met = _climb(bounds, bits_of(case, trials), scale, case.settings.search.seed + len(trials))
         pool = np.unique(
-            np.vstack([pool, met[screen.passes(met, limits) & met.any(axis=1)]]), axis=0
+            np.vstack([pool, met[screen.passes(met, limits) & ~screen.empty(met)]]), axis=0
         )
-    pool = pool[(pool[:, None] != _bits(case, trials)).any(axis=2).all(axis=1)]
+    pool = pool[(pool[:, None] != bits_of(case, trials)).any(axis=2).all(axis=1)]
     peak = bounds(pool)[:, 2]
     if not len(plans):  # Nothing works yet: go for the lowest peaks that are still possible.
         near = min(trial.needs.get("max_import_kw", np.inf) for trial in trials)
@@ -137,9 +98,9 @@ def _next(
     pool = pool[peak <= limit(limits, "max_import_kw") + 1e-6]
     if not len(pool):
         return pool
-    picked = _most_promising(losses(plans), _guess(case, bounds, solved, pool))
+    picked = most_promising(losses(plans), guess_plans(bounds, solved, pool), ROUND)
     # Guesses can be too modest. A membership is ruled out only if even its bounds add nothing.
-    return pool[picked or _most_promising(losses(plans), _ideal(bounds, pool)[:, None])]
+    return pool[picked or most_promising(losses(plans), ideal(bounds, pool)[:, None], ROUND)]
 
 
 def _why_not(case: Case, trials: Sequence[Trial], pool: np.ndarray) -> str:
@@ -166,8 +127,8 @@ def search(case: Case, members: tuple[str, ...] | None = None) -> Search:
         )
     base, screen = baselines(case), Screen.of(case)
     pool = _first_pool(case, screen) if members is None else np.isin([case.candidates], members)
-    if members is None and not case.community:  # A meter with nobody behind it is no cluster.
-        pool = pool[pool.any(axis=1)]
+    if members is None:
+        pool = pool[~screen.empty(pool)]
     passes = screen.passes(pool, limits)
     if not passes.any():
         what = "every membership" if members is None else "this membership"
