@@ -11,7 +11,7 @@ from iesagg.cluster.firm import firm_plan
 from iesagg.cluster.merit import paper_plan
 from iesagg.cluster.nsga import paper_front
 from iesagg.cluster.plan import Plan, community_savings
-from iesagg.cluster.search import firm_front
+from iesagg.cluster.search import firm_front, search
 from iesagg.errors import Infeasible, InputError
 from iesagg.network import NetworkResult, check_network, power_flow
 from iesagg.sharing import Accounts, Sharing, accounts, share
@@ -83,6 +83,8 @@ def run(case: Case, model: str = "both", members: Iterable[str] | str | None = N
             if not fronts:
                 raise
             notes.append(f"The paper's model has no plan. {error}")
+    if "firm" in fronts:
+        notes += search(case, members).notes
     plans = {name: plan_of(case, front.iloc[0]) for name, front in fronts.items()}
     plan = next(iter(plans.values()))
     flows = [power_flow(case, own) if case.settings.network else None for own in (plan, None)]

@@ -110,6 +110,16 @@ def test_the_search_reaches_the_exhaustive_front_and_its_bounds_hold(seed, limit
             assert (plans["savings_per_day"] <= under_caps + 1e-3).all()
 
 
+def test_a_study_says_when_the_limit_on_fluctuation_leaves_the_search_in_doubt():
+    case = random_case(0, sites=4, search={"max_memberships": 6})
+    assert iesagg.run(case, "firm").notes == ()
+    usual = pd.concat([trial.plans for trial in search(case).trials])["fluctuation"].median()
+    tight = case.replace(cluster={"max_fluctuation": usual})
+    (note,) = iesagg.run(tight, "firm").notes
+    assert "max_fluctuation rejected" in note and "max_memberships" in note
+    assert search(tight.replace(search={"max_memberships": 16})).notes == ()
+
+
 def test_one_membership_shows_what_a_low_peak_costs_another():
     # Power costs 1 a kWh and the engines' 2, so each kW taken off the one peak hour costs 1.
     # Without the cut under a cap, the bound would be 0 at every cap.

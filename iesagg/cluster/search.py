@@ -28,6 +28,8 @@ from iesagg.site.unit import candidate_names
 ENUMERABLE = 12
 #: Memberships solved side by side in a round.
 ROUND = 4
+#: If Eq. 30 rejects more than this share of the plans solved, the guesses are a poor guide.
+DOUBTFUL = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,8 @@ class Search:
     trials: list[Trial]
     #: What they prove about the rest. ``None`` if the search needed no bounds.
     bounds: Bounds | None
+    #: Any reason to doubt that the front is nearly complete, as sentences.
+    notes: tuple[str, ...]
 
 
 def _allowed(case: Case, trials: Sequence[Trial]) -> pd.DataFrame:
@@ -157,7 +161,14 @@ def search(case: Case, members: tuple[str, ...] | None = None) -> Search:
     plans = _allowed(case, trials)
     if not len(plans):
         raise Infeasible(_why_not(case, trials, pool))
-    return Search(rank(case, "firm", plans), trials, bounds)
+    rejected = 1 - len(plans) / sum(len(trial.plans) for trial in trials)
+    notes = []
+    if rejected > DOUBTFUL and settings.max_memberships == len(trials) < len(pool):
+        notes.append(
+            f"[cluster] max_fluctuation rejected {rejected:.0%} of the firm plans solved, so the "
+            "search may have missed better ones. Raise [search] max_memberships to look further."
+        )
+    return Search(rank(case, "firm", plans), trials, bounds, tuple(notes))
 
 
 def firm_front(case: Case, members: Iterable[str] | str | None = None) -> pd.DataFrame:
