@@ -80,10 +80,8 @@ def units() -> Rows:
 
 def firm() -> Rows:
     """The firm study beside all memberships at all settings."""
-    budget = iesagg.load_case().settings.search.max_memberships
-    path = edited_case(f"max_memberships = {budget}", "")  # The default budget is measured.
-    out, ours, _ = command("run", path, "--model", "firm")
-    case = iesagg.load_case(path)
+    out, ours, _ = command("run", "--model", "firm")
+    case = iesagg.load_case()
     found = search(case)
     cold()
     every, theirs = timed(search, case.replace(search={"exhaustive": True}))
@@ -92,17 +90,33 @@ def firm() -> Rows:
         pd.testing.assert_frame_equal(*(t.iloc[:, :4] for t in (trial.plans, same[trial.members])),
                                       atol=1e-2, rtol=1e-5)  # fmt: skip
     share = hypervolume_ratio(iesagg.load_results(out)["front"], every.front)
-    early = pd.concat([trial.plans for trial in found.trials[:budget] if len(trial.plans)])
-    early = early[early["fluctuation"] <= case.settings.cluster.max_fluctuation]
-    reached = hypervolume_ratio(early, every.front)
     met = theirs / ours >= 5 and share >= 0.99
     return [
         ("", "Memberships", "Seconds", "Times ours", "Hypervolume", "Target"),
         ("`iesagg run --model firm`", str(len(found.trials)), f"{ours:.0f}", "1", f"{share:.2%}"),
         ("Every membership", str(len(every.trials)), f"{theirs:,.0f}", f"{theirs / ours:.1f}",
          "100%", against("5, at 99%", met)),
-        (f"The first {budget} memberships, at which the bundled case stops, reach {reached:.2%}",),
     ]  # fmt: skip
+
+
+def unseen(days: int = 3) -> Rows:
+    """The firm search beside all memberships, on cases that played no part in its design."""
+    rows = [("Sites", "From", "Solved", "Hypervolume", "Target", "With half the plans rejected")]
+    for seed, start in [(0, "2016-02-15"), (0, "2016-08-15"), (2, "2016-05-15"), (3, "2016-11-15")]:
+        case = iesagg.load_case(write_large_case(folder(), 10, seed) if seed else None)
+        case = case.replace(period={"start": start, "days": days})
+        found, every = search(case), search(case.replace(search={"exhaustive": True}))
+        share = hypervolume_ratio(found.front, every.front)
+        plans = pd.concat([trial.plans for trial in every.trials if len(trial.plans)])
+        usual = plans["fluctuation"].median()
+        screened = hypervolume_ratio(
+            search(case.replace(cluster={"max_fluctuation": usual})).front,
+            non_dominated(plans[plans["fluctuation"] <= usual]),
+        )
+        name = f"Generated, seed {seed}" if seed else "Bundled"
+        figures = f"{share:.2%}", against("99%", share >= 0.99), f"{screened:.2%}"
+        rows.append((name, start, f"{len(found.trials)} of {len(every.trials)}", *figures))
+    return rows
 
 
 def _grid(case: iesagg.Case, memberships: np.ndarray) -> pd.DataFrame:
@@ -239,10 +253,10 @@ def scale(days: int = 7) -> Rows:
 
 
 if __name__ == "__main__":
-    short, long = [units, nsga, seeds, firm], [length, scale]
+    short, long = [units, nsga, seeds, firm], [unseen, length, scale]
     every = {bench.__name__: bench for bench in short + long}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--long", action="store_true", help="the year and the 100 candidates")
+    parser.add_argument("--long", action="store_true", help="other cases, the year, 100 candidates")
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"only these: {', '.join(every)}")
     asked = parser.parse_args()
     if unknown := set(asked.names) - set(every):
