@@ -14,7 +14,7 @@ import joblib
 from tqdm import tqdm
 
 from iesagg import cache
-from iesagg.errors import InputError
+from iesagg.errors import Infeasible, InputError
 
 T = TypeVar("T")
 
@@ -67,6 +67,14 @@ def progress_bar(label: str, total: int) -> tqdm:
     return tqdm(desc=label, total=total, disable=not _progress.get(), delay=1, mininterval=1)
 
 
+def _attempt(function: Callable[..., T], task: tuple) -> T | Exception:
+    """Hand back an error in the input. Raised here, it would get the workers killed, noisily."""
+    try:
+        return function(*task)
+    except (InputError, Infeasible) as error:
+        return error
+
+
 def spread(function: Callable[..., T], tasks: Sequence[tuple], label: str = "") -> list[T]:
     """``function(*task)`` for every task, in order. With a label, it shows progress.
 
@@ -75,17 +83,23 @@ def spread(function: Callable[..., T], tasks: Sequence[tuple], label: str = "") 
     paths = [cache.entry(function, task) for task in tasks]
     results = [cache.read(path) for path in paths]
     todo = [i for i, result in enumerate(results) if result is None]
+    errors: list[Exception] = []
     if todo:
         pool = joblib.Parallel(
             _job_count() if len(todo) > 1 else 1, return_as="generator", max_nbytes=None
         )
         with progress_bar(label, len(tasks)) if label else tqdm(disable=True) as bar:
             bar.update(len(tasks) - len(todo))
-            answers = pool(joblib.delayed(function)(*tasks[i]) for i in todo)
-            for i, result in zip(todo, answers, strict=True):
-                cache.write(paths[i], result)
-                results[i] = result
-                bar.update()
+            answers = pool(joblib.delayed(_attempt)(function, tasks[i]) for i in todo if not errors)
+            for result, i in zip(answers, todo, strict=False):
+                if isinstance(result, Exception):
+                    errors.append(result)
+                else:
+                    cache.write(paths[i], result)
+                    results[i] = result
+                    bar.update()
+    if errors:
+        raise errors[0]
     return results
 
 

@@ -17,7 +17,9 @@ ROOT = Path(__file__).resolve().parents[1]
 SITE = ROOT / "_build" / "html"
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
 CHAPTERS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-WARNING = re.compile(r"Warning:|WARNING|Traceback \(most recent|/site-packages/")
+WARNING = re.compile(
+    r"Warning:|WARNING|Traceback \(most recent|warnings\.warn|\.py:\s*\d+:|/site-packages/"
+)
 
 
 @pytest.fixture(scope="module")

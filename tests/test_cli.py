@@ -128,3 +128,12 @@ def test_failures_exit_2_with_the_cause_and_leave_earlier_results(
     code, said = iesagg("run", case, "--out", out, *flags)
     assert code == 2 and cause in said
     assert {path: path.read_bytes() for path in out.iterdir()} == before
+
+
+def test_an_error_in_a_worker_is_all_that_is_said(case, tmp_path):
+    (case / "devices.csv").write_text(DEVICES.replace("heat_load,40", "heat_load,400"))
+    words = ["-m", "iesagg", "run", case, "--out", tmp_path / "out", "--jobs", "2", "--no-cache"]
+    done = subprocess.run([sys.executable, *words], capture_output=True, text=True)
+    said = [line for line in done.stderr.splitlines() if line.strip() and "%|" not in line]
+    assert done.returncode == 2
+    assert len(said) == 1 and said[0].startswith("Error: Dairy cannot meet its heat demand")

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -83,6 +84,21 @@ def test_an_interrupted_run_picks_up_where_it_stopped():
     assert calls == [0, 1, 2, 2, 3]
     cache.entry(square, (3,)).write_bytes(b"damaged")
     assert spread(square, tasks) == [0, 1, 4, 9] and calls[5:] == [3]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_the_first_failure_is_raised_and_later_tasks_are_not_started(jobs, tmp_path):
+    def work(x):
+        (tmp_path / f"started-{x}").touch()
+        time.sleep(0.3)
+        if x in (1, 2):
+            raise InputError(f"task {x}")
+        return x + 10
+
+    with iesagg.workers(jobs), pytest.raises(InputError, match="task 1"):
+        spread(work, [(x,) for x in range(200)])
+    assert cache.read(cache.entry(work, (0,))) == 10
+    assert not (tmp_path / "started-199").exists()
 
 
 def test_a_cache_that_is_off_or_unwritable_keeps_nothing_behind(monkeypatch, tmp_path):
