@@ -97,12 +97,11 @@ def relax(
 
     with program.relaxed():
         if free.size:
-            start = held[free] if near is None else near[free]
-            rates = op.capacity_rates[free]
-            terms = len(firsts), rates, most[free]
+            terms = len(firsts), op.capacity_rates[free], most[free]
             if sized:
-                found = _size(op, solve, terms, None if near is None else start)
+                found = _size(op, solve, terms, None if near is None else near[free])
             else:
+                start = (_first_guess(op, firsts, objective) if near is None else near)[free]
                 least = _unavoidable(op, firsts, ids, objective)[free] if free.size > 1 else 0.0
                 found = decompose(solve, *terms, start, op.scale.kw, least=least)
             held[free], cost, solves, mix = found
@@ -117,6 +116,16 @@ def relax(
     for part, weight, one in mix:
         duals[part] += weight * one.kept[1]
     return Found(np.array([one.kept[0] for one in solves]), cost, cost, held, duals)
+
+
+def _first_guess(op: Operation, firsts: range, objective: Objective) -> np.ndarray:
+    """The peaks that the first day would buy if it paid only its share of their charges."""
+    resume(op, firsts[0], objective)
+    op.program.set_costs(op.capacity, op.program.costs[op.capacity] / len(firsts))
+    op.program.solve()
+    kw = np.zeros(len(op.capacity_rates))
+    kw[op.capacity_ids[firsts[0] // op.days]] = op.capacities_used(op.program.values)
+    return kw
 
 
 def _unavoidable(op: Operation, firsts: range, ids: np.ndarray, objective: Objective) -> np.ndarray:
