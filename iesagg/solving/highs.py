@@ -101,6 +101,8 @@ class Program(Matrix):
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)  # The workers have the other cores.
         self._highs.setOptionValue("simplex_strategy", 0)  # Primal simplex after a change of costs.
+        # Devex pricing: steepest edge would work out its weights anew for every basis that is set.
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._searching, self._stop = bool(self.integer.any()), (np.inf, 0.0)
         #: What the last solve proved that the objective cannot fall below.
         self.bound = -np.inf

@@ -9,8 +9,8 @@ from scipy import sparse
 from iesagg.errors import InputError
 
 #: A set of optima has no interior, so rounding can leave it just empty. Then less will do: these
-#: are the accuracy of each attempt, and by how much it widens the rows.
-ATTEMPTS = ((1e-9, 0), (1e-7, 0), (1e-5, 0), (1e-7, 1e-5), (1e-6, 1e-4))
+#: are the accuracy of each attempt, by how much it widens the rows, and its iterations.
+ATTEMPTS = ((1e-9, 0, 30), (1e-7, 0, 80), (1e-5, 0, 80), (1e-7, 1e-5, 80), (1e-6, 1e-4, 80))
 
 
 def least_squares(
@@ -21,13 +21,13 @@ def least_squares(
     ``rows`` holds the least and the greatest ``matrix @ x``, and ``bounds`` those of ``x``.
     """
     matrix, exact = sparse.csr_matrix(matrix, dtype=float), rows
-    for accuracy, wider in ATTEMPTS:
+    for accuracy, wider, iterations in ATTEMPTS:
         rows = exact + [[-wider], [wider]]
         equal = rows[0] == rows[1]
         solver = piqp.SparseSolver()
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = accuracy
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = accuracy / 100
-        solver.settings.max_iter = 80
+        solver.settings.max_iter = iterations
         solver.setup(
             sparse.diags(weights.astype(float), format="csc"),
             -(weights * target),
