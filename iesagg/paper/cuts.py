@@ -14,39 +14,16 @@ import numpy as np
 
 from iesagg.case import Case
 from iesagg.model.baseline import Baselines
-from iesagg.model.operation import Operation
 from iesagg.model.plan import cost_to_beat
-from iesagg.model.response import at_prices
 from iesagg.model.site import fixed_spill
 from iesagg.model.tariff import Month, months
-from iesagg.paper.firm_plans import AIMS, CAPPED, CHARGED, COST, PEAK, UNUSED, Trial, unused
-from iesagg.solving.workers import spread
+from iesagg.paper.firm_plans import AIMS, CAPPED, CHARGED, COST, PEAK, UNUSED, Trial
 from iesagg.tolerance import Scale
-
-#: The constant of a cut that says nothing.
-SILENT = -1e100
 
 
 def bits_of(case: Case, trials: Sequence[Trial]) -> np.ndarray:
     """A row a trial, with one bit a candidate."""
     return np.array([np.isin(case.candidates, trial.members) for trial in trials])
-
-
-def _respond(
-    case: Case, sites: Sequence[str], prices: np.ndarray, solved: np.ndarray
-) -> np.ndarray:
-    """What each site adds to each aim at these prices: by trial, aim, day and site."""
-    added = np.zeros((*solved.shape, len(sites)))
-    for k, name in enumerate(sites):
-        site = Operation.quickest(case, [name], (), limits=False)
-        for aim, day, trial in np.argwhere(solved.transpose(1, 2, 0)).tolist():
-            if day != site.day:
-                site.load(day)
-            own = (aim not in (UNUSED, PEAK)) * site.costs + (aim == UNUSED) * unused(site)
-            price = prices[trial, aim, day]
-            site.program.set_objective(at_prices(site, own, site.balance, price))
-            added[trial, aim, day, k] = site.program.solve()
-    return added
 
 
 class Bounds:
@@ -69,17 +46,7 @@ class Bounds:
 
     def learn(self, trials: Sequence[Trial]) -> None:
         """Add the cuts of these trials."""
-        case = self.case
-        least = np.array([trial.least for trial in trials])
-        prices, solved = np.array([trial.prices for trial in trials]), ~np.isnan(least)
-        groups = [case.candidates[k : k + 5] for k in range(0, len(case.candidates), 5)]
-        added = spread(_respond, [(case, group, prices, solved) for group in groups])
-        factors = np.concatenate(added, axis=-1)
-        inside = bits_of(case, trials)
-        # By strong duality a cut is exact at the membership that it came from.
-        constant = np.where(solved, least - np.einsum("tadk,tk->tad", factors, inside), SILENT)
-        cuts = np.concatenate([factors, constant[..., None]], axis=-1)
-        self.cuts = np.concatenate([self.cuts, cuts])
+        self.cuts = np.concatenate([self.cuts, [trial.cuts for trial in trials]])
         self.slopes = np.concatenate([self.slopes, [trial.slopes for trial in trials]])
 
     def __call__(self, bits: np.ndarray) -> np.ndarray:

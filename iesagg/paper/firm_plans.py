@@ -16,6 +16,7 @@ from iesagg.model.operation import Operation
 from iesagg.model.outcome import read
 from iesagg.model.period import relax, resume
 from iesagg.model.plan import OBJECTIVES, Plan, check_trade_off, measure, plan_from
+from iesagg.model.response import at_prices
 from iesagg.model.screens import fluctuation, least_limit, needed_limits, shut_out, workable
 from iesagg.model.site import fixed_spill
 from iesagg.model.tariff import Flows, Month, months
@@ -31,6 +32,8 @@ PENALTIES = (0, 0.05, 0.15, 1)
 AIMS = COST, UNUSED, PEAK, CAPPED, CHARGED = range(5)
 #: Which of the caps is that tight one. Pricing the others too takes longer and guesses no better.
 TIGHT = 1
+#: The constant of a cut that says nothing.
+SILENT = -1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +43,9 @@ class Trial:
     members: tuple[str, ...]
     #: A row a cap and penalty. Empty if the membership cannot keep to the grid's limits.
     plans: pd.DataFrame
-    #: The least value by aim and day; NaN where it was not solved for. The cost under a
-    #: cap is carried along ``slopes`` to a cap of zero.
-    least: np.ndarray
-    #: The meter's dual prices in those solves: by aim, day and step.
-    prices: np.ndarray
+    #: By aim and day, a floor for any membership: one factor a candidate, and last a constant.
+    #: The cost under a cap is carried along ``slopes`` to a cap of zero.
+    cuts: np.ndarray
     #: How each day's cost moves with a kW more of the cap: by aim and day.
     slopes: np.ndarray
     #: If there are no plans, the nearest limits that would allow one.
@@ -138,15 +139,17 @@ def _why_not(cluster: Operation, peak_cap_kw: float | None) -> str:
 class _Sweep:
     """One membership at every cap and penalty, re-solving only the days on which a cap binds."""
 
-    def __init__(self, case: Case, members: Sequence[str]) -> None:
-        self.case, self.cluster = case, TradeOff(case, members)
+    def __init__(self, case: Case, members: Sequence[str], priced: bool) -> None:
+        self.case, self.cluster, self.priced = case, TradeOff(case, members), priced
+        self.inside = np.isin(case.candidates, members)
+        others = [name for name in case.candidates if priced and name not in members]
+        self.others = Operation.quickest(case, others, (), limits=False) if others else None
         self.penalties = [max_penalty(case) * share for share in PENALTIES]
         shape = (len(CAPS), len(PENALTIES), case.days)
         self.flows = np.zeros((3, *shape, case.steps_per_day))
         self.running, self.spill = np.zeros(shape), np.zeros_like(self.flows[0])
-        self.least = np.full((len(AIMS), case.days), np.nan)
-        self.prices = np.zeros((len(AIMS), case.days, case.steps_per_day))
-        self.slopes = np.zeros_like(self.least)
+        self.cuts = np.zeros((len(AIMS), case.days, len(case.candidates) + 1))
+        self.cuts[..., -1], self.slopes = SILENT, np.zeros((len(AIMS), case.days))
         self.fixed_spill = fixed_spill(case, case.community)
 
     def keep(self, caps: slice, p: int, cap_kw: float | None) -> None:
@@ -155,10 +158,25 @@ class _Sweep:
         self.running[caps, p, day] = self.cluster.running_costs @ solution
         self.spill[caps, p, day] = solution[self.cluster.spill].sum(axis=0) + self.fixed_spill[day]
 
-    def note(self, aim: int, value: float) -> None:
-        cluster = self.cluster
-        self.least[aim, cluster.day] = value
-        self.prices[aim, cluster.day] = cluster.program.duals[cluster.balance]
+    def note(self, aim: int, least: float) -> None:
+        """Take the cut of the last solve. Its members already respond best to its prices."""
+        cluster, others, cut = self.cluster, self.others, self.cuts[aim, self.cluster.day]
+        prices = cluster.program.duals[cluster.balance]
+
+        def pays(op: Operation) -> np.ndarray:
+            own = unused(op) if aim == UNUSED else (aim != PEAK) * op.costs
+            return at_prices(op, own, op.balance, prices)
+
+        def by_site(op: Operation, paid: np.ndarray) -> np.ndarray:
+            return np.bincount(op.player + 1, paid)[1 : 1 + len(op.sites)]
+
+        cut[:-1][self.inside] = own = by_site(cluster, pays(cluster) * cluster.program.values)
+        cut[-1] = least - own.sum()  # By strong duality, it is exact for this membership.
+        if others is not None:
+            if others.day != cluster.day:
+                others.load(cluster.day)
+            costs = pays(others)
+            cut[:-1][~self.inside] = by_site(others, costs * others.minimise(costs))
 
     def note_cost(self, aim: int, cap_kw: float | None) -> None:
         cluster, costs = self.cluster, self.cluster.energy_costs()
@@ -169,12 +187,12 @@ class _Sweep:
             self.slopes[aim, cluster.day], cost = slope, cost - slope * cap_kw
         self.note(aim, cost)
 
-    def uncapped(self, priced: bool) -> None:
+    def uncapped(self) -> None:
         """Solve with no cap but the one that a demand charge brings.
 
         The month's cost is convex in its peak, so under any lower cap the best peak is that cap.
         """
-        cluster = self.cluster
+        cluster, priced = self.cluster, self.priced
         for month in months(self.case):
             tops: list[float | None] = [None]
             for penalty in self.penalties:
@@ -200,11 +218,11 @@ class _Sweep:
         for day in np.argsort(-np.round(peaks / noise_kw), kind="stable").tolist():
             if peaks[day] > worst + 0.1 * noise_kw:
                 resume(self.cluster, day)
-                self.note(PEAK, self.cluster.least("max_import_kw"))
-                worst = max(worst, self.least[PEAK, day])
+                self.note(PEAK, least := self.cluster.least("max_import_kw"))
+                worst = max(worst, least)
         return worst
 
-    def capped(self, caps: np.ndarray, priced: bool) -> None:
+    def capped(self, caps: np.ndarray) -> None:
         for day in np.flatnonzero(self.flows[0, 0].max(axis=(0, 2)) > caps[0]).tolist():
             resume(self.cluster, day)
             order = range(len(PENALTIES))
@@ -215,28 +233,28 @@ class _Sweep:
                         > caps[c] + 0.01 * self.cluster.scale.noise_kw
                     ):
                         self.keep(slice(c + 1), p, caps[c])
-                        if priced and (c, p) == (TIGHT, 0):
+                        if self.priced and (c, p) == (TIGHT, 0):
                             self.note_cost(CAPPED, caps[c])
                 order = order[::-1]
 
 
 def try_membership(case: Case, members: tuple[str, ...], to_beat: float, priced: bool) -> Trial:
-    """Solve a membership at every cap and penalty; if ``priced``, for its dual prices too."""
-    sweep = _Sweep(case, members)
+    """Solve a membership at every cap and penalty; if ``priced``, for its cuts too."""
+    sweep = _Sweep(case, members, priced)
     try:
-        sweep.uncapped(priced)
+        sweep.uncapped()
     except Infeasible:
-        sweep.least[:] = np.nan
+        sweep.cuts[..., -1] = SILENT
         with suppress(Infeasible):
             sweep.least_peak(np.full(case.days, np.inf))
         needs = needed_limits(sweep.cluster)
-        return Trial(members, pd.DataFrame(), sweep.least, sweep.prices, sweep.slopes, needs)
+        return Trial(members, pd.DataFrame(), sweep.cuts, sweep.slopes, needs)
     peaks = sweep.flows[0, 0, 0].max(axis=1)
     lowest = sweep.least_peak(peaks)
     noise_kw = sweep.cluster.scale.noise_kw
     caps = lowest + np.array(CAPS) * (peaks.max() - lowest) + noise_kw
     caps = np.minimum(caps, sweep.cluster.limits[0])
-    sweep.capped(caps, priced)
+    sweep.capped(caps)
     flows = Flows(*sweep.flows.reshape(3, -1, case.days, case.steps_per_day))
     margin = to_beat - sweep.running.mean(axis=2).ravel()
     renewable = case.renewable([*members, *case.community])
@@ -246,4 +264,4 @@ def try_membership(case: Case, members: tuple[str, ...], to_beat: float, priced:
     plans[["peak_cap_kw", "penalty_per_kwh"]] = list(product(caps, sweep.penalties))
     grid = (flows.import_kw - flows.export_kw).reshape(len(plans), -1)
     plans["fluctuation"] = fluctuation(grid, 10 * noise_kw)
-    return Trial(members, plans, sweep.least, sweep.prices, sweep.slopes, {})
+    return Trial(members, plans, sweep.cuts, sweep.slopes, {})

@@ -160,7 +160,8 @@ def search(case: Case, members: tuple[str, ...] | None = None) -> Search:
         batch = pool[[pool.sum(axis=1).argmax(), pool.sum(axis=1).argmin()]]
         with progress_bar("Firm plans", settings.max_memberships) as bar:
             while len(batch := batch[: settings.max_memberships - len(trials)]):
-                trials += solve(batch, True)
+                # With the largest first, the workers finish at about the same time.
+                trials += solve(batch[np.argsort(-batch.sum(axis=1), kind="stable")], True)
                 bounds.learn(trials[-len(batch) :])
                 bar.update(len(batch))
                 batch = _next(case, screen, bounds, trials, pool)
