@@ -49,15 +49,23 @@ _FORMULA = re.compile(_CELL_START + r"""(?=[\s"]*[=+\-@'＝＋－＠])""")
 _GUARD = re.compile(_CELL_START + "'")
 
 
+def _respelt(column: pd.Series, spell: Callable[[Any], str]) -> np.ndarray:
+    """Spell each distinct value once. A gap stays empty."""
+    codes, values = pd.factorize(column)
+    return np.array([*map(spell, values), ""], object)[codes]
+
+
 def to_csv(table: pd.DataFrame) -> bytes:
     """A table in which no text is a formula. Excel needs the byte-order mark to read Chinese."""
     table = table.copy()
     for name, column in table.items():
         if pd.api.types.is_float_dtype(column):
             table[name] = column.round(9) + 0.0
+        elif pd.api.types.is_datetime64_dtype(column):
+            table[name] = _respelt(column, lambda time: f"{time:%Y-%m-%d %H:%M}")
         elif pd.api.types.is_string_dtype(column.dtype) or column.dtype == "category":
-            table[name] = column.astype(object).fillna("").str.replace(_FORMULA, r"\1'", regex=True)
-    text = table.to_csv(index=False, date_format="%Y-%m-%d %H:%M", lineterminator="\n")
+            table[name] = _respelt(column, lambda text: _FORMULA.sub(r"\1'", str(text)))
+    text = table.to_csv(index=False, lineterminator="\n")
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
