@@ -4,6 +4,7 @@ Callers cut their work into tasks without regard to the number of workers, and e
 its own solver. So the answer is the same, bit for bit, however it is run.
 """
 
+import gc
 import os
 import threading
 import time
@@ -94,6 +95,7 @@ def _attempt_alone(function: Callable[..., T], task: tuple) -> T | Exception:
 
 def _end_with(parent: int) -> None:
     """Have this worker end when its parent does, even one that is killed and cannot tell it."""
+    gc.set_threshold(100_000)  # Pyomo makes many lasting objects, which need not be searched often.
     tqdm.set_lock(threading.RLock())  # Its own lock would be reported as leaked after a kill.
 
     def watch() -> None:
