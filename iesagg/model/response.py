@@ -6,12 +6,23 @@ for each player. By weak duality their least costs add up to a floor under the j
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
 from iesagg.model.operation import Operation
 from iesagg.model.period import relax
 from iesagg.model.switches import branch_and_bound
+
+
+class Responses(NamedTuple):
+    """Each player's least cost at some prices."""
+
+    #: With switches partly on; and with whole ones, to within a tolerance, which may cost more.
+    relaxed: np.ndarray
+    whole: np.ndarray
+    #: The first of these by solution and player, without what the players' capacities cost.
+    daily: np.ndarray
 
 
 def at_prices(op: Operation, costs: np.ndarray, rows: np.ndarray, duals: np.ndarray) -> np.ndarray:
@@ -42,11 +53,10 @@ def responses(
     running: bool = True,
     tolerance: float = np.inf,
     optimum: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each player's least cost over these days at ``duals``, which are by day and coupling row.
+) -> Responses:
+    """The responses over these days to ``duals``, which are by day and coupling row.
 
-    The first result lets switches be partly on. The second keeps them whole, to within
-    ``tolerance``, and so may be higher. Without ``running``, the players' own costs do not count.
+    Without ``running``, the players' own costs do not count.
 
     If ``duals`` are those of an ``optimum``, each player that is in it already responds best there.
     Then only the others are solved.
@@ -69,8 +79,9 @@ def responses(
         once, player = np.zeros(len(op.capacity_rates)), np.zeros(len(op.capacity_rates), int)
         np.maximum.at(once, ids, paid[:, op.capacity])  # A capacity is paid for once.
         paid[:, op.capacity], player[ids] = 0, op.player[op.capacity]
-        owners, costs = np.append(op.player, player) + 1, np.append(paid.sum(axis=0), once)
-        relaxed = np.bincount(owners, costs, len(op.inside) + 1)[1:]
+        players = np.arange(len(op.inside))
+        daily = paid @ (op.player[:, None] == players)
+        relaxed = daily.sum(axis=0) + once @ (player[:, None] == players)
         whole = relaxed.copy()
         for k in np.unique(op.player[op.program.integer]) if np.isfinite(tolerance) else ():
             if k >= 0:
@@ -78,4 +89,4 @@ def responses(
                 part = op.program.part(own, np.zeros(len(op.player)), op.program.integer[own])
                 bound = branch_and_bound(op, None, tolerance, part=part).bound
                 whole[k] = np.maximum(whole[k], bound)
-    return relaxed, whole
+    return Responses(relaxed, whole, daily)

@@ -12,7 +12,7 @@ does branch and bound take over.
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 
 import numpy as np
@@ -25,6 +25,7 @@ from iesagg.model.operation import Operation
 from iesagg.model.period import relax
 from iesagg.model.response import responses
 from iesagg.model.switches import Found, branch_and_bound, round_off
+from iesagg.planning.daily_cuts import daily_cuts
 from iesagg.solving.cache_key import keys
 from iesagg.tolerance import NOISE
 
@@ -50,6 +51,8 @@ class Appraisal:
     found: tuple[Found, ...] = ()
     #: The limits that bind or, if the cost is infinite, that cannot be held.
     limits: tuple[str, ...] = ()
+    #: For a group that leaves, its cut day by day: see `daily_cuts`.
+    daily: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @property
     def free(self) -> bool:
@@ -115,7 +118,7 @@ def _shut_out(op: Operation, group: Bits, lone: bool) -> Appraisal:
         return Appraisal(np.inf, np.inf, nothing, nothing, False)
     limits = binding(op, op.day, duals * op.scale.price)[0]
     if excess > op.scale.noise_kw and not lone:
-        added = responses(op, range(op.day, op.day + op.days), duals, running=False)[0]
+        added = responses(op, range(op.day, op.day + op.days), duals, running=False).relaxed
         barrier = np.append(added, excess - added @ group)[None] / op.scale.kw
     return Appraisal(np.inf, np.inf, nothing, barrier, False, limits=limits)
 
@@ -125,7 +128,7 @@ def appraise(
 ) -> Appraisal:
     """Solve a group over some days, in which its players apart would pay ``to_beat``."""
     op, nothing = operation_of(case, group, limited), np.empty((0, len(group) + 1))
-    lone = on_its_own(case, group)
+    lone, daily = on_its_own(case, group), np.empty(0)
     try:
         found = relaxation = relax(op, days, near=None if lone else near)
     except Infeasible:
@@ -138,7 +141,10 @@ def appraise(
         found = round_off(op, relaxation, tolerance)
     if not lone and (any(group[:-1]) or not op.size.size):  # Sizing everyone is not worth that cut.
         share = max(tolerance / len(group), least_tolerance(op)) / 2
-        relaxed, whole = responses(op, days, relaxation.duals, True, share, relaxation.solutions)
+        relaxed, whole, own = responses(
+            op, days, relaxation.duals, True, share, relaxation.solutions
+        )
+        daily = daily if limited else daily_cuts(op, days, relaxation.duals, own)
         # By strong duality the rest of the cost is the meter's rent, the same for every group.
         cut = np.append(whole, relaxation.cost - relaxed @ group)[None]
         found = found._replace(bound=max(found.bound, min(cut[0] @ [*group, 1], found.cost)))
@@ -152,7 +158,7 @@ def appraise(
     cost, least = found.cost / case.days, (found.cost if closed else found.bound) / case.days
     duals = found.duals if op.size.size and op.days < len(days) else np.empty(0)
     kept = found._replace(solutions=found.solutions[: int(switched)].copy(), duals=duals)
-    return Appraisal(cost, least, cut / case.days, nothing, free, (kept,), limits)
+    return Appraisal(cost, least, cut / case.days, nothing, free, (kept,), limits, daily)
 
 
 def joined(parts: Sequence[Appraisal]) -> Appraisal:
@@ -167,4 +173,5 @@ def joined(parts: Sequence[Appraisal]) -> Appraisal:
         all(part.unlimited for part in parts),
         tuple(found for part in parts for found in part.found),
         tuple(sorted({name for part in failed or parts for name in part.limits})),
+        np.array([row for part in parts for row in part.daily]),
     )

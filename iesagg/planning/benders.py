@@ -27,6 +27,7 @@ from iesagg.planning.appraisal import (
     members_of,
     operation_of,
 )
+from iesagg.planning.daily_cuts import best_mix
 from iesagg.planning.internal_prices import Prices, internal_prices
 from iesagg.solving.highs import Program
 from iesagg.solving.workers import spread
@@ -64,6 +65,8 @@ class Groups:
     cuts: list[np.ndarray] = field(default_factory=list)
     #: Groups that were solved under other limits. Their capacities are still a good start.
     earlier: list[tuple[Bits, Appraisal]] = field(default_factory=list)
+    #: For groups that leave, the cuts that are known day by day.
+    daily: list[np.ndarray] = field(default_factory=list)
 
     @property
     def gap(self) -> float:
@@ -98,7 +101,22 @@ class Groups:
         results = spread(appraise, tasks)
         for k, group in enumerate(new):
             self.solved[group] = own = joined(results[k * len(parts) : (k + 1) * len(parts)])
-            self.cuts += [own.cuts] * bool(len(own.cuts))
+            self.learn(own)
+
+    def learn(self, found: Appraisal | Prices) -> None:
+        self.cuts += [found.cuts] * bool(len(found.cuts))
+        self.daily += [found.daily] * (len(found.daily) == self.case.days)
+
+    def sharpen(self, group: Bits) -> bool:
+        """Mix a cut for an unsolved group from the known days, and say whether it adds anything."""
+        if len(self.daily) < 2:
+            return False
+        cut = best_mix(
+            np.array(self.daily), stretches(self.case), np.array(group), 1e4 * self.noise
+        )
+        sharper = bool((cut @ [*group, 1]).sum() > self.floor(group) + self.noise)
+        self.cuts += [cut] * sharper
+        return sharper
 
     def _near(self, group: Bits, part: int) -> np.ndarray | None:
         """Where to start the search for the capacities: at those of the most similar group."""
@@ -130,7 +148,7 @@ class Groups:
         earlier = [*self.earlier, *(each for each in self.solved.items() if each[0] not in kept)]
         valid = [*(own for _, own in earlier if own.free), *kept.values()]
         cuts = [own.cuts for own in valid if len(own.cuts)]
-        return replace(self, case=case, solved=kept, cuts=cuts, earlier=earlier)
+        return replace(self, case=case, solved=kept, cuts=cuts, earlier=earlier, daily=[])
 
     def without_limits(self) -> "Groups":
         """As much of this as holds for groups that leave."""

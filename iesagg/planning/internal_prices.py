@@ -10,7 +10,6 @@ to zero as they can be.
 from typing import NamedTuple
 
 import numpy as np
-import pyomo.core as pyo
 from scipy import sparse
 
 from iesagg.case import Case
@@ -19,6 +18,7 @@ from iesagg.model.operation import Operation
 from iesagg.model.period import relax, resume
 from iesagg.model.response import responses
 from iesagg.planning.appraisal import Bits, least_tolerance, on_its_own, operation_of
+from iesagg.planning.daily_cuts import daily_cuts, rents
 from iesagg.solving.quadratic import least_squares
 from iesagg.tolerance import NOISE
 
@@ -36,6 +36,8 @@ class Prices(NamedTuple):
     cuts: np.ndarray
     #: As `shadow_prices`. Those of the cluster's limits are already part of the two prices.
     limits: np.ndarray
+    #: The cut day by day: see `daily_cuts`.
+    daily: np.ndarray
 
 
 def _signs(
@@ -112,22 +114,14 @@ def internal_prices(
         duals = mixed if long else nearest_duals(op, days, solutions)
     rows = [op.model.meter.balance, getattr(op.model.meter, "given", op.model.meter.balance)]
     take, give = (duals[:, np.isin(op.coupling, op.program.rows(own))].ravel() for own in rows)
-    cuts, limits = np.empty((0, len(group) + 1)), shadow_prices(op, duals)
-    own_limits, wired = np.split(limits, [len(GRID_LIMITS)], axis=1)
-    of_limits = [v for b in (op.model.limits, op.model.wires) for v in b.component_objects(pyo.Var)]
-    others = (op.player < 0) & ~np.isin(np.arange(len(op.player)), op.program.columns(*of_limits))
-    bounded = others & ((op.program.lower != 0) | ~np.isin(op.program.upper, (0, np.inf)))
-    binds = (np.abs(own_limits) > NOISE * op.scale.price).any()
-    if not (binds or on_its_own(case, group) or bounded.any()):
-        # The meter earns nothing at these prices. Only rules and the wires' room have a rent.
-        program = op.program
-        ends = np.where(duals > 0, program.row_lower[op.coupling], program.row_upper[op.coupling])
-        rent = (duals * np.nan_to_num(ends, posinf=0, neginf=0)).sum()
-        if wires := case.wires:
-            room = wires.over(wires.for_leavers().room_kw, days, case.steps_per_day)
-            rent -= wired.ravel() @ room.ravel()
+    cuts, daily = np.empty((0, len(group) + 1)), np.empty((0, len(group) + 2))
+    limits = shadow_prices(op, duals)
+    binds = (np.abs(limits[:, : len(GRID_LIMITS)]) > NOISE * op.scale.price).any()
+    if not (binds or on_its_own(case, group)) and (rent := rents(op, days, duals)) is not None:
         # These cuts are the bills' proof, so everyone is solved again unless that takes a search.
         known = solutions if (op.player[op.capacity] >= 0).any() else None
-        added = responses(op, days, duals, True, least_tolerance(op), known)[1]
-        cuts = np.append(added, rent)[None] / case.days
-    return Prices(take / case.step_hours, give / case.step_hours, cuts, limits / case.step_hours)
+        _, added, own = responses(op, days, duals, True, least_tolerance(op), known)
+        cuts = np.append(added, rent.sum())[None] / case.days
+        daily = daily_cuts(op, days, duals, own)
+    hours = case.step_hours
+    return Prices(take / hours, give / hours, cuts, limits / hours, daily)

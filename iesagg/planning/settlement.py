@@ -37,7 +37,7 @@ def settle_plan(case: Case, found: LeastCost) -> Settlement:
     case = case.in_full().unchecked(wires=found.groups.case.wires)
     plan, base, groups = found.plan, found.baselines, found.groups.without_limits()
     prices = found.groups.prices(found.group)
-    groups.cuts[:0] = [prices.cuts] * bool(len(prices.cuts))
+    groups.learn(prices)
     everyone = site_draw(case, plan)
     draw = everyone[pd.Index([*plan.members, *case.community], dtype=str)]
     items = itemised(case, plan, base, draw, prices)

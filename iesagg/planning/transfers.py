@@ -18,6 +18,8 @@ from iesagg.solving.workers import progress_bar
 
 #: With more than ``FEW`` members, the search for a tempted group solves at most this many.
 MAX_GROUPS = 60
+#: Between two rounds of solves, the known cuts are mixed anew at most so many times.
+MAX_MIXES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +101,11 @@ def transfers(groups: Groups, players: Bits, gains: np.ndarray, total: float) ->
                 gains[present], total, inside[:, present], worth, noise
             )
             paid = gains + amounts
-            found = groups.most_promising(values - paid, rules, [nobody, players, *singles])
-            batch = [group for group, bound in found if bound > allowed + 2 * noise + slack]
+            for _ in range(MAX_MIXES):
+                found = groups.most_promising(values - paid, rules, [nobody, players, *singles])
+                batch = [group for group, bound in found if bound > allowed + 2 * noise + slack]
+                if not sum(map(groups.sharpen, batch)):
+                    break
             if time.monotonic() > deadline:
                 break
             if not batch or (len(singles) > FEW + 1 and len(groups.solved) - before >= MAX_GROUPS):

@@ -402,6 +402,27 @@ def test_the_cuts_bound_every_membership_when_the_rows_differ_from_day_to_day():
     assert (floors <= costs + 1e-4).all()
 
 
+@pytest.mark.parametrize("charge", [0, 20])
+def test_cuts_mixed_day_by_day_are_sharper_and_still_bound_every_group_that_leaves(charge):
+    period = {"start": "2025-01-29", "days": 5}  # Two months, and so two peaks.
+    case = random_case(2, days=5)
+    series = {name: own.to_numpy() for name, own in case.series.items()}
+    case = iesagg.make_case(case.devices, series, case.community, period=period)
+    case = case.replace(tariff={"demand_charge": charge, "network_charge": 0.2, "gas_price": 3})
+    most = 0.85 * together(iesagg.plan(case)).max()
+    found = iesagg.least_cost(case.replace(region={"max_import_kw": most}), case.candidates)
+    groups, exact = (found.groups.without_limits() for _ in range(2))
+    every = [bits for bits in itertools.product([False, True], repeat=4) if sum(bits) > 1]
+    exact.solve(every)
+    groups.learn(found.groups.prices(found.group))
+    groups.solve(every[:2])
+    assert len(groups.daily) == 3 and any(own.limits for own in exact.solved.values())
+    assert sum(map(groups.sharpen, every[2:]))
+    for group in every:
+        floor = (np.array(groups.cuts) @ [*group, 1]).max(axis=0).sum()
+        assert floor <= exact.solved[group].cost + 1e-4
+
+
 def test_a_backtest_needs_no_baseline_of_a_member_that_cannot_meet_its_demand():
     rows = pd.concat([two_buses().devices, pd.DataFrame([device("heat_load", 10, "Far")])])
     rows = pd.concat([rows, pd.DataFrame([device("heat_pump", 5, "Far", efficiency=1)])])
