@@ -113,7 +113,7 @@ class Horizon(Operation):
         solver = case.settings.solver
         self._tolerance = solver.gap * self.scale.money / 4
         program.stop_at(0, solver.time_limit_seconds / self.count, self._tolerance)
-        program.branch_only()
+        program.branch_only(brief=True)
         self._fresh = [x.copy() for x in (program.lower, program.upper)]
         self._fresh_rows = [x.copy() for x in (program.row_lower, program.row_upper)]
 

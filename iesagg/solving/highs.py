@@ -27,6 +27,8 @@ _Status = highspy.HighsModelStatus
 _SIZE = 1e3
 #: HiGHS takes a coefficient of this size or less for zero.
 _IGNORED = 1e-9
+#: Presolve repays a brief search only if it has more integers than this.
+_FEW = 75
 #: A search that ends in one of these ways has a result if it has found a solution and a bound.
 _STOPPED = _Status.kInterrupt, _Status.kTimeLimit, _Status.kSolutionLimit
 
@@ -242,8 +244,15 @@ class Program(Matrix):
         other.restart()
         return other
 
-    def branch_only(self) -> None:
-        """Skip the solver's own heuristics and restarts, which cost more than they find here."""
+    def branch_only(self, brief: bool = False) -> None:
+        """Skip the solver's own heuristics and restarts, which cost more than they find here.
+
+        In a ``brief`` search, so do strong branching and cuts below the root, and often presolve.
+        """
+        if brief:
+            self._highs.setOptionValue("mip_pscost_minreliable", 2)
+            self._highs.setOptionValue("mip_allow_cut_separation_at_nodes", False)
+            self._highs.setOptionValue("presolve", "choose" if self.integer.sum() > _FEW else "off")
         for name in "feasibility_jump", "rins", "rens", "root_reduced_cost":
             self._highs.setOptionValue(f"mip_heuristic_run_{name}", False)
         self._highs.setOptionValue("mip_allow_restart", False)
