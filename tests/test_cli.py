@@ -1,12 +1,9 @@
 """The command line, on a small case written to a folder."""
 
-import ast
 import json
 import subprocess
 import sys
-from importlib import import_module
 from importlib.metadata import version
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -106,13 +103,10 @@ def test_the_version(iesagg):
     assert iesagg("--version") == (0, f"iesagg {version('iesagg')}\n")
 
 
-def test_type_checkers_see_exactly_the_public_names():
-    tree = ast.parse(Path(package.__file__).read_text("utf-8"))
-    block = next(node for node in tree.body if isinstance(node, ast.If))
-    typed = {name.asname: line.module for line in block.body for name in line.names}
-    assert sorted(typed) == package.__all__
-    for name, module in typed.items():
-        assert getattr(import_module(module), name) is getattr(package, name)
+def test_every_public_name_is_listed_and_found_and_a_misspelt_one_is_not():
+    assert {"plan", "Operation"} < set(dir(package)) == set(package.__all__)
+    assert all(getattr(package, name) is not None for name in package.__all__)
+    assert not hasattr(package, "plans")
 
 
 def test_plan_and_backtest_read_the_two_costs_from_the_files(iesagg, case, tmp_path):
