@@ -10,10 +10,6 @@ from typing import Any
 
 import lazy_loader
 
-from iesagg.aliases import AliasImporter
-
-sys.meta_path.append(AliasImporter())
-
 _find, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
@@ -23,3 +19,21 @@ def __getattr__(name: str) -> Any:
     if name in ("network", "paper", "plots", "sharing"):
         return import_module(f"iesagg.{name}")
     return _find(name)
+
+
+def _moved(module: str, name: str) -> Any:
+    """Ask `released` for a name that a module no longer has. Python's own probes load nothing."""
+    if name.startswith("__"):
+        raise AttributeError(name)
+    return import_module("iesagg.released").moved_name(module, name)
+
+
+class _MovedModules:
+    """Python comes to this finder last, for a module that it has found nowhere else."""
+
+    def find_spec(self, name: str, *_: Any) -> Any:
+        ours = name.startswith("iesagg.")
+        return import_module("iesagg.released").StandIn.spec(name) if ours else None
+
+
+sys.meta_path.append(_MovedModules())

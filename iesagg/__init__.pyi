@@ -39,3 +39,5 @@ from .study import plan_of as plan_of
 from .study import run as run
 
 __version__: str
+
+def _moved(module: str, name: str) -> object: ...

@@ -1,7 +1,15 @@
-"""Released names whose work `Operation` and the ledger now do, in their released shapes."""
+"""Released names that have moved, or whose work `Operation` and the ledger now do.
+
+Nothing imports this until a program asks for a module or a name that the package no longer has.
+"""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from importlib import import_module
+from importlib.machinery import ModuleSpec
 from itertools import product
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +23,74 @@ from iesagg.model.outcome import read
 from iesagg.model.period import relax, resume
 from iesagg.model.site import fixed_spill, fixed_upkeep
 from iesagg.model.tariff import Month
+
+_FILES = "clock", "folder", "schedule", "series", "sources", "stamps", "table", "text"
+#: A released module of ``iesagg``, and the modules in which its names are looked for.
+MOVED = {
+    **dict.fromkeys(["cluster", "firm", "operation", "site"], ""),
+    **{f"case.{name}": f"files.{name}" for name in _FILES},
+    "case": "files",
+    "case.summary": "files.check",
+    "cluster.audit": "paper.audit",
+    "cluster.bounds": "paper.cuts",
+    "cluster.box": "paper.virtual_unit_lp",
+    "cluster.coordinate": "paper.price_rounds",
+    "cluster.fairness": "paper.fairness",
+    "cluster.firm": "paper.firm_plans",
+    "cluster.front": "paper.front",
+    "cluster.guess": "paper.front_estimate",
+    "cluster.joint": "released",
+    "cluster.limits": "model.screens",
+    "cluster.market": "paper.market model.limits",
+    "cluster.merit": "paper.merit_order",
+    "cluster.nsga": "paper.nsga2",
+    "cluster.plan": "model.plan",
+    "cluster.regional": "paper.regional",
+    "cluster.search": "paper.firm_search",
+    "cluster.topsis": "paper.topsis",
+    "files.folder": "files",
+    "firm.audit": "paper.audit",
+    "firm.joint_programme": "released",
+    "firm.least_cost": "planning.least_cost",
+    "firm.plans": "paper.firm_plans",
+    "firm.price_rounds": "paper.price_rounds",
+    "firm.search": "paper.firm_search",
+    "operation.backtest": "backtesting.backtest",
+    "recommendation": "planning.recommendation",
+    "sharing.settlement": "planning.settlement",
+    "site.baseline": "model.baseline",
+    "site.day": "released",
+    "site.footprint": "model.footprint released",
+    "site.meter": "model.tariff",
+    "site.model": "model.site model.omissions released",
+    "site.offers": "paper.offers",
+    "site.peak": "model.tariff",
+    "site.region": "paper.region",
+    "site.unit": "paper.unit",
+}
+
+
+def moved_name(module: str, name: str) -> Any:
+    """What a released module held under this name."""
+    for home in MOVED[module.removeprefix("iesagg.")].split() if name[:2] != "__" else ():
+        if hasattr(found := import_module(f"iesagg.{home}"), name):
+            return getattr(found, name)
+    raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+
+class StandIn:
+    """Loads a module that has moved as an empty one, which fetches each name when it is used."""
+
+    @classmethod
+    def spec(cls, name: str) -> ModuleSpec | None:
+        homes = MOVED.get(name.removeprefix("iesagg."))
+        return None if homes is None else ModuleSpec(name, cls(), is_package=not homes)  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__getattr__"] = partial(moved_name, module.__name__)
 
 
 class Day(Operation):

@@ -17,7 +17,8 @@ from iesagg.paper.firm_search import search
 from iesagg.paper.merit_order import paper_plan
 from iesagg.paper.nsga2 import paper_front
 from iesagg.paper.unit import VirtualUnits, virtual_units
-from iesagg.sharing import Accounts, Sharing, accounts, share
+from iesagg.sharing.accounts import Accounts, accounts
+from iesagg.sharing.shares import Sharing, share
 
 #: How each model turns a row of its front into a plan.
 MODELS = {"firm": firm_plan, "paper": paper_plan}

@@ -160,3 +160,14 @@ def test_other_commands_take_a_stored_case(name, tmp_path):
 
 def test_help_is_shown():
     assert "--exhaustive" in command("run", "--help")
+
+
+def test_the_old_names_cost_nothing_until_one_is_asked_for():
+    program = (
+        "import sys, iesagg; iesagg.plan, iesagg.backtest, iesagg.write_results, iesagg.run\n"
+        "assert 'iesagg.released' not in sys.modules\n"
+        "from iesagg.case import load_case; from iesagg.case.folder import init_case\n"
+        "assert (load_case, init_case) == (iesagg.load_case, iesagg.init_case)\n"
+        "assert not hasattr(iesagg.case, 'load_cases')"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)

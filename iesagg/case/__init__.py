@@ -1,8 +1,10 @@
 """What a case is: its settings, sites and series, in memory."""
 
-from iesagg.aliases import moved_names
+from functools import partial
+
+from iesagg import _moved
 from iesagg.case.equipment import Device, Site
 from iesagg.case.model import Case, candidate_names, make_case
 
 __all__ = ["Case", "Device", "Site", "candidate_names", "make_case"]
-__getattr__ = moved_names(__name__, "files", "DATA describe init_case load_case slips")
+__getattr__ = partial(_moved, __name__)

@@ -3,10 +3,11 @@
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from iesagg.aliases import moved_names
+from iesagg import _moved
 from iesagg.case.equipment import KINDS, Device, Row, Site, assemble, site_key
 from iesagg.case.messages import key, suggest, validated
 from iesagg.case.model import Case
@@ -17,7 +18,7 @@ from iesagg.files.sources import Files, Source, TableFile
 from iesagg.files.table import as_text, read_table
 from iesagg.files.text import decode, read_bytes
 
-__getattr__ = moved_names(__name__, "files", only="init_case")
+__getattr__ = partial(_moved, __name__)
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 #: The bundled data: inside the package once installed, beside it in a checkout.

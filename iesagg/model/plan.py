@@ -18,7 +18,7 @@ from iesagg.model.site import fixed_spill
 from iesagg.model.sizes import as_built, shares_in
 from iesagg.model.tariff import Flows, metered_bill
 
-OBJECTIVES = ["savings_per_day", "curtailment_rate", "peak_import_kw"]
+OBJECTIVES: list[str] = ["savings_per_day", "curtailment_rate", "peak_import_kw"]
 
 
 @dataclass(frozen=True, eq=False)
