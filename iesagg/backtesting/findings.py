@@ -63,8 +63,7 @@ def findings(
             f"Under rolling, the fluctuation is {uneven:.2f}, above [cluster] max_fluctuation. "
             "No policy steers by that limit, which is known only once the period is over."
         )
-    charged = case.settings.tariff.demand_charge or any(s.demand_charge for s in case.sites)
-    if charged and not any(map(record.complete, range(-PAST, 0))):
+    if case.charged and not any(map(record.complete, range(-PAST, 0))):
         notes.append(
             "The files hold no day before the period, so the first guess of the peak is zero. "
             f"With up to {PAST} earlier days, it would be better."

@@ -31,7 +31,7 @@ class Run(NamedTuple):
 
 def learn_peaks(case: Case, shared: bool, record: Record) -> dict[int, np.ndarray]:
     """Each day's demand curve for peak, at each meter that has a demand charge."""
-    if not (case.settings.tariff.demand_charge or any(s.demand_charge for s in case.sites)):
+    if not case.charged:
         return {}
     horizon = Horizon(case, shared, record.names, record.forecast(0))
     return demand_curves(horizon, record)

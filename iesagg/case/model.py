@@ -190,6 +190,16 @@ class Case:
         fee = self.settings.tariff.sharing_fee
         return self._scaled(1.0 if self.fee_series else float(fee or 0), self.fee_series)
 
+    @property
+    def own_meters(self) -> bool:
+        """Whether the cluster's sites keep their own meters."""
+        return self.settings.cluster.meter == "own"
+
+    @property
+    def charged(self) -> bool:
+        """Whether any meter pays a demand charge."""
+        return any(own.demand_charge for own in (self.settings.tariff, *self.sites))
+
     def own_tariff(self, name: str) -> Tariff:
         """The tariff at a site's own meter."""
         return self.settings.tariff.model_copy(update=self.site(name).own_charges)
@@ -364,7 +374,7 @@ class Case:
     def alone(self, name: str) -> "Case":
         """The case as a site sees it behind its own meter: its own charges, and no sharing."""
         own = self.site(name).own_charges
-        if not (own or self.sharing_fee.any() or self.settings.cluster.meter == "own"):
+        if not (own or self.sharing_fee.any() or self.own_meters):
             return self
         return self.unchecked(
             tariff=own | {"sharing_fee": None},

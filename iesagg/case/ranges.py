@@ -41,7 +41,7 @@ def check_series(case: "Case") -> None:
 
 def _check_fee(case: "Case") -> None:
     """Refuse a discount that a site could collect by taking and giving at once."""
-    fee, own = case.sharing_fee.ravel(), case.settings.cluster.meter == "own"
+    fee, own = case.sharing_fee.ravel(), case.own_meters
     least = -own * min(case.own_tariff(site.name).network_charge for site in case.sites)
     for step in np.flatnonzero((fee < least - 1e-12) | (fee > LARGEST_VALUE))[:1]:
         series = case._series.get(case.price_series[-1]) if case.fee_series else None

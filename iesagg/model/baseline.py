@@ -43,8 +43,13 @@ class Baselines:
     #: A row a day, and a column a site and item. An item is money unless it ends in a unit.
     ledger: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
+    @property
+    def draw(self) -> pd.DataFrame:
+        """The kW that each site draws after curtailment."""
+        return self.net_demand + self.curtailed
+
     def _repr_html_(self) -> str:
-        peak = (self.net_demand + self.curtailed).max().clip(lower=0).rename("peak_import_kw")
+        peak = self.draw.max().clip(lower=0).rename("peak_import_kw")
         return pd.concat([self.cost_per_day, self.running_cost, peak], axis=1).round(2).to_html()
 
 
@@ -119,8 +124,7 @@ def usual_draw(case: Case, but: Collection[str] = ()) -> pd.DataFrame:
     """Each site's kW alone, after curtailment. Those in ``but`` are left unsolved, at zero."""
     draw = pd.DataFrame(0.0, case.times, pd.Index([site.name for site in case.sites], name="site"))
     if others := tuple(site for site in case.sites if site.name not in but):
-        base = baselines(case.unchecked(sites=others) if but else case)
-        draw[base.net_demand.columns] = base.net_demand + base.curtailed
+        return draw.assign(**baselines(case.unchecked(sites=others) if but else case).draw)
     return draw
 
 

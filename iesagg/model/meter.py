@@ -14,7 +14,7 @@ from iesagg.model.tariff import BOUGHT, SOLD, on_peak
 
 def counts_sharing(case: Case) -> bool:
     """Whether what each site takes and gives must be counted, and not only their sum."""
-    return case.settings.cluster.meter == "own" or bool(case.sharing_fee.any())
+    return case.own_meters or bool(case.sharing_fee.any())
 
 
 def meter(
@@ -39,7 +39,7 @@ def meter(
             """The grid makes up what the sites draw."""
             return b.bought[t] - b.sold[t] - sum(party.draw(t) for party in parties) == 0
 
-    if case.settings.cluster.meter == "shared":
+    if not case.own_meters:
         charge_peak(block, span, METER, block.bought, case.settings.tariff.demand_charge)
         return
     usual = span.hours * case.settings.tariff.network_charge  # Each site pays its own instead.
@@ -61,10 +61,9 @@ def _share(block: pyo.Block, span: Span, parties: Sequence[pyo.Block], inverted:
     # Any site could take a kWh and give it back, which never pays. This column stands for that,
     # so that the prices never reward it in a site that is switched off, and its cut stays finite.
     case, owners = span.period, [party.owner for party in parties]
-    own = case.settings.cluster.meter == "own"
-    barred = own and (inverted or not owners)
+    barred = case.own_meters and (inverted or not owners)
     block.returned = pyo.Var(span.steps, bounds=(0, 0 if barred else None))
-    if own and owners:
+    if case.own_meters and owners:
         least = min(case.own_tariff(name).network_charge for name in owners)
         span.ledger.add(METER, block.returned.__getitem__, network=span.hours * least)
 

@@ -24,7 +24,7 @@ def terms_of_sharing(case: Case) -> list[str]:
         REGION: case.region_limits,
         ENFORCE: case.enforced,
         FEE: case.sharing_fee.any(),
-        OWN_METERS: case.settings.cluster.meter == "own",
+        OWN_METERS: case.own_meters,
         OWN_TARIFFS: any(site.own_charges for site in case.sites),
         SUMMER: case.settings.tariff.demand_charge and np.ptp(case.billing_months, axis=1).any(),
     }

@@ -92,7 +92,7 @@ class Operation:
         self.parties = [*model.site.values(), *model.community.values()]
         model.meter, model.limits, model.wires = pyo.Block(), pyo.Block(), pyo.Block()
         meter(model.meter, span, self.parties, self._may_sell_above_buying())
-        if self._may_sell_above_buying() and case.settings.cluster.meter == "own":
+        if self._may_sell_above_buying() and case.own_meters:
             for party in self.parties:
                 one_way(party, span, (party.take, party.give), [party.owner], party.owner)
         elif self._may_sell_above_buying():

@@ -29,10 +29,9 @@ SAMPLE = 8
 
 def stretches(case: Case, shortest: bool = False) -> list[range]:
     """Runs of days that can be solved apart: months at most, or the ``shortest`` that there are."""
-    charged = case.settings.tariff.demand_charge or any(s.demand_charge for s in case.sites)
-    if case.linked or case.options or (charged and np.ptp(case.billing_months, axis=1).any()):
+    if case.linked or case.options or (case.charged and np.ptp(case.billing_months, axis=1).any()):
         return [range(case.days)]
-    if shortest and not charged:
+    if shortest and not case.charged:
         return [range(day, day + 1) for day in range(case.days)]
     return [month.days for month in months(case)]
 

@@ -41,8 +41,7 @@ def baseline_peaks(case: Case, name: str) -> np.ndarray:
     A move within one day leaves the other days as they are. So it cannot lower this peak, and it
     pays the month's whole charge on any rise.
     """
-    base = baselines(case)
-    return monthly_peaks(case, by_day(case, base.net_demand[name] + base.curtailed[name]))[:, 0]
+    return monthly_peaks(case, by_day(case, baselines(case).draw[name]))[:, 0]
 
 
 def open_window(site: Operation, baseline: np.ndarray, step: int) -> None:

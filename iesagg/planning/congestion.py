@@ -60,7 +60,7 @@ def _broken_alone(case: Case) -> tuple[str, ...]:
 def limits_of(case: Case, found: LeastCost, draw: pd.DataFrame, prices: Prices) -> Limits:
     """Read them from the shadow prices. ``draw`` has the cluster's sites."""
     base, wires, shadow = found.baselines, case.wires, prices.limits
-    spared = ((base.net_demand + base.curtailed)[draw.columns] - draw).to_numpy()
+    spared = (base.draw[draw.columns] - draw).to_numpy()
     step, k = np.nonzero(np.abs(shadow) > SLIGHT * (np.abs(case.buy_price).mean() or 1))
     # By how many kW each site eases each row: an import, an export, a ramp, and then the wires.
     ramps = np.sign(shadow[:, 2:3]) * np.diff(spared, axis=0, prepend=0)

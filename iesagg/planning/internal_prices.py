@@ -60,7 +60,7 @@ def nearest_duals(op: Operation, days: range, solutions: np.ndarray) -> np.ndarr
     present = np.append(op.inside, True)
     priced = [op.balance, *([program.rows(op.model.meter.given)] if op.take.size else [])]
     middle, fee = (case.buy_price + case.sell_price) / 2, case.sharing_fee / 2
-    if case.settings.cluster.meter == "own":  # Sites pay the network charge beside these prices.
+    if case.own_meters:  # Sites pay the network charge beside these prices.
         middle = middle - case.settings.tariff.network_charge / 2
     blocks, shared, row_ranges, dual_ranges, targets, places = [], [], [], [], [], []
     slots = getattr(op.model.wires, "slot", {}).values()

@@ -92,7 +92,7 @@ def _beside_shapley(case: Case, chosen: Plan, gains: pd.Series, noise: float) ->
 
 def _fee_notes(case: Case, chosen: Plan) -> list[str]:
     """Say when sharing a kWh costs more than exporting it and buying another."""
-    own, tariff = case.settings.cluster.meter == "own", case.settings.tariff
+    own, tariff = case.own_meters, case.settings.tariff
     fee, saved = case.sharing_fee, case.buy_price - case.sell_price - own * tariff.network_charge
     if not (steps := int(((fee > saved + 1e-9) & (own | (fee > 0))).sum())):
         return []

@@ -53,7 +53,7 @@ def settle_plan(case: Case, found: LeastCost) -> Settlement:
     )
     # The wires' rent goes back first, to each site what it would have paid at its baseline. So a
     # site pays only for loading a limit more than it does alone, and is paid for loading it less.
-    usual = (base.net_demand + base.curtailed)[draw.columns]
+    usual = base.draw[draw.columns]
     refund = 24 * (usual * congestion(case, draw, prices)).mean().to_numpy()
     before = table.to_numpy() @ [1, -1, -1] + refund
     players = (*found.group[:-1], bool(case.community))

@@ -146,7 +146,7 @@ def plot_grid(ax: Axes, case: Case, plan: Plan, day: int = 0) -> Axes:
 def plot_prices(ax: Axes, case: Case, prices: pd.Series, day: int | None = None) -> Axes:
     """One day's internal prices between the grid's two; without ``day``, the mean day's."""
     # Behind own meters, the network charge is paid on top of either price.
-    on_top = case.settings.tariff.network_charge * (case.settings.cluster.meter == "own")
+    on_top = case.settings.tariff.network_charge * case.own_meters
     grid = case.buy_price - on_top, case.sell_price
     buy, sell, own = (
         values.mean(axis=0) if day is None else values[day]

@@ -44,7 +44,7 @@ def advice(result: Recommendation) -> str:
     if result.members_given:
         return f"With {who} in, the cluster saves {money(case, added)} more than if nobody joined."
     where = "join the community behind one meter" if case.community else "share one meter"
-    if case.settings.cluster.meter == "own":
+    if case.own_meters:
         where = "share energy" + " with the community" * bool(case.community)
     return f"{who} should {where}. That saves {money(case, added)} more than if nobody joined."
 

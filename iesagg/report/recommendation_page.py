@@ -51,8 +51,7 @@ def render(result: Recommendation, summary: dict[str, Any]) -> str:
     rows = [(name, bills.loc[name]) for name in plan.members]
     fixed = bills.loc[list(case.community)]
     community = [("The community", fixed.sum())] if case.community else []
-    own = case.settings.cluster.meter == "own"
-    buy = case.buy_price - own * case.settings.tariff.network_charge
+    buy = case.buy_price - case.own_meters * case.settings.tariff.network_charge
     inside = [*plan.members, *case.community]
     step = checks.SLIGHT * Scale.of(case).price
     return fill(
@@ -70,14 +69,13 @@ def render(result: Recommendation, summary: dict[str, Any]) -> str:
         rows=[*rows, *community, ("Everyone", bills.sum())],
         community_rows=[*fixed.iterrows(), *community],
         items={f"from {item}": name for item, name in items.items()},
-        own_meters=own,
         two_prices=bool(((result.prices - result.give_prices).abs() > step).any()),
         asides=[note for note in result.notes if note.startswith("The Shapley split")],
         shared=len(inside) > 1 or bool(inside and result.limits.cost_per_day),
         limit_lines=limits.cost_lines(result),
         relief=_relief(result),
         losers=list(bills.index[bills["gain_per_day"] < -slight]),
-        own_peaks_kw=(base.net_demand + base.curtailed)[inside].max().clip(lower=0).sum(),
+        own_peaks_kw=base.draw[inside].max().clip(lower=0).sum(),
         above_tariff=int(np.sum(prices > buy + step)),
         below_tariff=int(np.sum(by_day(case, result.give_prices) < case.sell_price - step)),
         date=case.times[day * case.steps_per_day].date(),
