@@ -1,7 +1,7 @@
 """The limits that count every site, member or not, as linear rows in the sites' draws."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,8 @@ class Row(NamedTuple):
     #: What the limit is measured in, and how much of that a kW of this row is.
     unit: str = "kW"
     per_kw: float = 1.0
+    #: Whether it is only a tangent of a limit of the network, and not the limit itself.
+    tangent: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,8 @@ class Wires:
     weights: np.ndarray
     most_kw: np.ndarray
     per_kw: np.ndarray
-    units: Mapping[str, str] = field(default_factory=dict)
+    #: One row of each limit, by its name, for what all its rows have alike.
+    limits: Mapping[str, Row]
     #: The day of these arrays on which a window of the case begins.
     first_day: int = 0
 
@@ -50,15 +53,22 @@ class Wires:
             np.reshape([row.weights for row in table], (*shape, len(sites))),
             np.reshape([row.most_kw for row in table], shape),
             np.reshape([row.per_kw for row in table], shape),
-            {row.name: row.unit for row in table},
+            {row.name: row for row in table},
         )
 
     @property
     def rows(self) -> list[Row]:
         used = self.names != ""
-        names = self.names[used].tolist()
-        columns = used.nonzero()[0], self.weights[used], self.most_kw[used]
-        return list(map(Row, names, *columns, [self.units[n] for n in names], self.per_kw[used]))
+        columns = used.nonzero()[0], self.weights[used], self.most_kw[used], self.per_kw[used]
+        return [
+            self.limits[name]._replace(step=step, weights=weights, most_kw=kw, per_kw=per_kw)
+            for name, step, weights, kw, per_kw in zip(self.names[used], *columns, strict=True)
+        ]
+
+    @property
+    def tangents(self) -> set[str]:
+        """The names of the limits that are linearised."""
+        return {name for name, row in self.limits.items() if row.tangent}
 
     @property
     def located(self) -> bool:

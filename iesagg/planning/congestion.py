@@ -39,8 +39,13 @@ class Limits:
     costly: tuple[str, ...] = ()
     #: The limits of the region and the enforced network that the sites break standing alone.
     broken_alone: tuple[str, ...] = ()
-    #: Whether tangents stand in for limits of the network. Bounds are then proven of those only.
-    linearised: bool = False
+    #: The limits of the network for which tangents stand in.
+    tangents: tuple[str, ...] = ()
+
+    @property
+    def linearised(self) -> bool:
+        """Whether there are any. Bounds are then proven of the tangents only."""
+        return bool(self.tangents)
 
     def _repr_html_(self) -> str:
         return self.table.round({"worth_per_day": 3}).to_html()
@@ -50,7 +55,7 @@ def _broken_alone(case: Case) -> tuple[str, ...]:
     if not (wires := case.wires):
         return ()
     over = wires.names[wires.room_kw < -Scale.of(case).noise_kw]
-    names = {name for name in np.unique(over).tolist() if wires.units[name] == "kW"}
+    names = set(np.unique(over).tolist()) - wires.tangents
     if case.enforced:
         with suppress(Infeasible):  # The flow does not converge, and no limit accounts for it.
             names |= set(linearise(case, site_draw(case)).table["name"])
@@ -70,7 +75,7 @@ def limits_of(case: Case, found: LeastCost, draw: pd.DataFrame, prices: Prices) 
         eased = np.hstack([eased, weights * spared[:, None]])
         per_kw = np.hstack([per_kw, wires.per_kw])
     names, price = limit_names(case)[step, k], np.abs(shadow[step, k])
-    units = [wires.units.get(name, "kW") if wires else "kW" for name in names]
+    units = [wires.limits[name].unit if wires and name in wires.limits else "kW" for name in names]
     steps = pd.DataFrame({"time": case.times[step], "limit": names, "unit": units})
     steps["shadow_price"], per_day = price / per_kw[step, k], case.step_hours / case.days
     steps = steps.groupby(["time", "limit", "unit"], as_index=False).sum()
@@ -91,5 +96,5 @@ def limits_of(case: Case, found: LeastCost, draw: pd.DataFrame, prices: Prices) 
     ).rename_axis(["limit", "site"])
     relief = relief[relief["paid_per_day"].abs() > found.groups.noise].reset_index()
     members, cost, costly = found.without_limits
-    linearised = bool(wires and set(wires.units.values()) - {"kW"})
-    return Limits(table, steps, relief, cost, members, costly, _broken_alone(case), linearised)
+    tangents = tuple(sorted(wires.tangents)) if wires else ()
+    return Limits(table, steps, relief, cost, members, costly, _broken_alone(case), tangents)

@@ -6,7 +6,7 @@ import pandas as pd
 from iesagg.case import Case
 from iesagg.model.limits import GRID_LIMITS, in_words, shadow_prices
 from iesagg.planning.appraisal import Bits, operation_of
-from iesagg.planning.network_rounds import VOLTAGE_STEP, tightened
+from iesagg.planning.network_rounds import VOLTAGE_STEP, VOLTAGE_UNIT, tightened
 
 
 def _least_excess(case: Case, group: Bits) -> tuple[float, np.ndarray, pd.DataFrame]:
@@ -46,11 +46,12 @@ def beyond_the_wires(case: Case, group: Bits, who: str) -> str:
     binds = prices > 1e-6
     at = np.unravel_index(np.where(binds, wires.room_kw, np.inf).argmin(), binds.shape)
     name, names = str(wires.names[at]), np.unique(wires.names[binds]).tolist()
-    over, unit = kw * wires.per_kw[at], wires.units[name]
-    amount = f"{over * VOLTAGE_STEP:.2g} pu" if unit.endswith("pu") else f"{over:,.5g} {unit}"
+    over, unit = kw * wires.per_kw[at], wires.limits[name].unit
+    amount = f"{over * VOLTAGE_STEP:.2g} pu" if unit == VOLTAGE_UNIT else f"{over:,.5g} {unit}"
+    amount = "about " * (name in wires.tangents) + amount
     return (
         f"No plan{who} holds {in_words(names)}. The nearest misses "
-        f"{in_words([name]) if len(names) > 1 else 'it'} by {'about ' * (unit != 'kW')}{amount} at "
+        f"{in_words([name]) if len(names) > 1 else 'it'} by {amount} at "
         f"{case.times[at[0]]:%Y-%m-%d %H:%M}. Loosen that limit, or add storage or generation "
         "behind it."
     )

@@ -30,6 +30,7 @@ ALIKE = 0.7
 FREE_ROUNDS, MAX_ROUNDS = 8, 30
 #: A voltage limit is valued by this much, in per unit.
 VOLTAGE_STEP = 1e-3
+VOLTAGE_UNIT = f"{VOLTAGE_STEP} pu"
 
 
 def _tangents(found: Linearised) -> list[Row]:
@@ -37,9 +38,9 @@ def _tangents(found: Linearised) -> list[Row]:
     rows = []
     for own, slopes in zip(found.table.to_dict("records"), found.coefficients.values, strict=True):
         per_kw = np.abs(slopes).max() or own["limit"]  # No site moves the slack bus's voltage.
-        unit, size = (f"{VOLTAGE_STEP} pu", VOLTAGE_STEP) if own["unit"] == "pu" else ("kVA", 1)
-        most = own["bound"] / per_kw
-        rows.append(Row(own["name"], own["step"], slopes / per_kw, most, unit, per_kw / size))
+        unit, size = (VOLTAGE_UNIT, VOLTAGE_STEP) if own["unit"] == "pu" else ("kVA", 1)
+        scaled = slopes / per_kw, own["bound"] / per_kw
+        rows.append(Row(own["name"], own["step"], *scaled, unit, per_kw / size, tangent=True))
     return rows
 
 
@@ -59,7 +60,7 @@ def tightened(case: Case, draw: pd.DataFrame, round_: int) -> tuple[Case, bool]:
         return share * max(abs(row.most_kw), scale.kw / 100) * row.weights.any()
 
     def binds(row: Row) -> bool:
-        return row.unit != "kW" and room(row) < 10 * scale.noise_kw
+        return row.tangent and room(row) < 10 * scale.noise_kw
 
     bound = {(row.name, row.step) for row in old if binds(row) and round_ < FREE_ROUNDS}
     table, fresh = (found := linearise(case, draw, NEAR, bound)).table, _tangents(found)

@@ -34,7 +34,8 @@ def render(result: Recommendation, summary: dict[str, Any]) -> str:
     if case.days > 1:
         chart = partial(plots.plot_prices, case=case, prices=result.prices, day=dearest)
         figures["dearest_prices"] = draw(chart)
-    wired = result.limits.steps.query("unit != 'kW'")["time"].unique()
+    binding = result.limits.steps
+    wired = binding.loc[binding["limit"].isin(result.limits.tangents), "time"].unique()
     if len(wired) and "map" in figures and result.network is not None:
         own_prices = result.flows["price"].unstack().loc[wired]
         widest = (own_prices.max(axis=1) - own_prices.min(axis=1)).idxmax()
