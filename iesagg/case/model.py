@@ -198,7 +198,7 @@ class Case:
     @property
     def charged(self) -> bool:
         """Whether any meter pays a demand charge."""
-        return any(own.demand_charge for own in (self.settings.tariff, *self.sites))
+        return bool(self.settings.tariff.demand_charge or any(s.demand_charge for s in self.sites))
 
     def own_tariff(self, name: str) -> Tariff:
         """The tariff at a site's own meter."""

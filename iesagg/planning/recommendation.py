@@ -12,10 +12,9 @@ from iesagg.model.period import stretches
 from iesagg.model.plan import Plan, community_savings
 from iesagg.network import NetworkResult, check_network, power_flow
 from iesagg.planning.appraisal import for_leavers
-from iesagg.planning.congestion import Limits
 from iesagg.planning.investments import Investments, investments
 from iesagg.planning.least_cost import least_cost
-from iesagg.planning.settlement import settle_plan
+from iesagg.planning.settlement import Settlement, settle_plan
 from iesagg.sharing.games import greatest_excess, shapley
 from iesagg.sharing.worth import COMMUNITY, every_worth
 
@@ -26,8 +25,12 @@ SHAPLEY_SOLVES, PEAK_ROUNDS = 8000, 6
 NETWORK_SOLVE = 10
 
 
+class Aside(str):
+    """A note that belongs beside the Shapley split, and need not head a report."""
+
+
 @dataclass(frozen=True, eq=False)
-class Recommendation:
+class Recommendation(Settlement):
     """Everything that :func:`~iesagg.plan` finds. Money is a day."""
 
     case: Case
@@ -39,22 +42,6 @@ class Recommendation:
     savings_bound_per_day: float
     #: What the community saves behind one meter with no member, and without the cluster's limits.
     community_savings_per_day: float
-    #: The internal price of a kWh in each step, for taking it and for giving it. The two differ
-    #: only with a sharing fee or own meters.
-    prices: pd.Series = field(repr=False)
-    give_prices: pd.Series = field(repr=False)
-    #: A row a step and site: its ``draw_kw`` after curtailment, and its locational ``price``.
-    #: Sites outside the cluster run their baselines, and have no price.
-    flows: pd.DataFrame = field(repr=False)
-    #: What one site of the cluster gives and another takes.
-    shared_kwh_per_day: float
-    #: A row for each member and fixed site. Its gain is its cost alone, less its bill and its
-    #: joining cost, plus the transfer that it receives.
-    settlement: pd.DataFrame = field(repr=False)
-    #: The same rows. ``items["alone"]`` and ``items["bill"]`` split those two costs by item.
-    items: pd.DataFrame = field(repr=False)
-    #: A ``verdict`` in words, and the checks behind it. ``stable`` is ``None`` if not proven.
-    stability: dict[str, Any] = field(repr=False)
     #: A row a candidate: whether it ``joins`` and ``why``. ``change_per_day`` is what reversing
     #: that would add to the savings, or unless ``exact`` a bound above it.
     candidates: pd.DataFrame = field(repr=False)
@@ -68,8 +55,6 @@ class Recommendation:
     notes: tuple[str, ...] = ()
     #: What is built, if the case has optional devices.
     investments: Investments | None = field(default=None, repr=False)
-    #: Which of the grid's limits bind, what they cost, and who gives way.
-    limits: Limits = field(default_factory=Limits, repr=False)
 
     def _repr_html_(self) -> str:
         return self.plan._repr_html_()
@@ -129,18 +114,15 @@ def plan(
         )
     rounds = PEAK_ROUNDS if len(stretches(case, shortest=True)) < case.days else 1
     rounds *= NETWORK_SOLVE if settled.limits.linearised else 1
+    why = ""
     if case.linked:
-        notes.append(
-            f"The Shapley split is left out, since {', '.join(case.linked)} would take a search "
-            "for every coalition. The bills and their proof do not need it."
-        )
+        why = f"{', '.join(case.linked)} would take a search for every coalition"
     elif 2 ** (len(chosen.members) + 1) * case.days * rounds > SHAPLEY_SOLVES:
-        notes.append(
-            "The Shapley split is left out, since it would take longer than the plan itself. "
-            "The bills and their proof do not need it."
-        )
+        why = "it would take longer than the plan itself"
     elif chosen.members:
         beside = _beside_shapley(leaving, chosen, settled.table["gain_per_day"], noise)
+    said = f"The Shapley split is left out, since {why}. The bills and their proof do not need it."
+    notes += [Aside(said)] * bool(why)
     flows = [power_flow(case, own) if case.settings.network else None for own in (chosen, None)]
     notes += flows[0].notes if flows[0] else ()
     return Recommendation(
@@ -149,13 +131,6 @@ def plan(
         members_given=members is not None,
         savings_bound_per_day=found.savings_bound_per_day,
         community_savings_per_day=alone,
-        prices=settled.prices,
-        give_prices=settled.give_prices,
-        flows=settled.flows,
-        shared_kwh_per_day=settled.shared_kwh_per_day,
-        settlement=settled.table,
-        items=settled.items,
-        stability=settled.stability,
         candidates=found.candidates,
         shapley=beside,
         baselines=found.baselines,
@@ -163,5 +138,5 @@ def plan(
         network_alone=flows[1],
         notes=tuple(notes),
         investments=investments(found),
-        limits=settled.limits,
+        **vars(settled),
     )

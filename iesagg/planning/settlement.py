@@ -20,16 +20,31 @@ from iesagg.sharing.worth import COMMUNITY
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
-    """The fields are as in a `Recommendation`, where ``table`` is its ``settlement``."""
+    """A plan's prices and bills, and whether they hold. Money is a day."""
 
+    #: The internal price of a kWh in each step, for taking it and for giving it. The two differ
+    #: only with a sharing fee or own meters.
     prices: pd.Series = field(repr=False)
     give_prices: pd.Series = field(repr=False)
-    table: pd.DataFrame = field(repr=False)
-    items: pd.DataFrame = field(repr=False)
+    #: A row a step and site: its ``draw_kw`` after curtailment, and its locational ``price``.
+    #: Sites outside the cluster run their baselines, and have no price.
     flows: pd.DataFrame = field(repr=False)
+    #: What one site of the cluster gives and another takes.
     shared_kwh_per_day: float
-    stability: dict[str, Any]
-    limits: Limits
+    #: A row for each member and fixed site. Its gain is its cost alone, less its bill and its
+    #: joining cost, plus the transfer that it receives.
+    settlement: pd.DataFrame = field(repr=False)
+    #: The same rows. ``items["alone"]`` and ``items["bill"]`` split those two costs by item.
+    items: pd.DataFrame = field(repr=False)
+    #: A ``verdict`` in words, and the checks behind it. ``stable`` is ``None`` if not proven.
+    stability: dict[str, Any] = field(repr=False)
+    #: Which of the grid's limits bind, what they cost, and who gives way.
+    limits: Limits = field(repr=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The same as ``settlement``."""
+        return self.settlement
 
 
 def settle_plan(case: Case, found: LeastCost) -> Settlement:
@@ -74,7 +89,7 @@ def settle_plan(case: Case, found: LeastCost) -> Settlement:
     return Settlement(
         prices=pd.Series(prices.take, case.times, name="price"),
         give_prices=pd.Series(prices.give, case.times, name="give_price"),
-        table=table,
+        settlement=table,
         items=items,
         flows=pd.DataFrame({name: own.stack() for name, own in flows.items()}),
         shared_kwh_per_day=float(24 * shared_kw(draw, plan).mean()),

@@ -1,9 +1,7 @@
 """The ``report.html`` of `plan`: the recommendation, for an owner who has not read the book."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +9,13 @@ from matplotlib.axes import Axes
 
 from iesagg.model.baseline import by_day
 from iesagg.paper.regional import regional_grid
+from iesagg.planning.recommendation import Aside, Recommendation
 from iesagg.report import checks, limits, plots
 from iesagg.report.layout import ITEM_NAMES, draw, fill
 from iesagg.report.page import peak_day, plan_figures
 from iesagg.report.recommendation import advice, building, proof
 from iesagg.report.style import COLOURS
 from iesagg.tolerance import Scale
-
-if TYPE_CHECKING:
-    from iesagg.planning.recommendation import Recommendation
 
 
 def render(result: Recommendation, summary: dict[str, Any]) -> str:
@@ -71,7 +67,7 @@ def render(result: Recommendation, summary: dict[str, Any]) -> str:
         community_rows=[*fixed.iterrows(), *community],
         items={f"from {item}": name for item, name in items.items()},
         two_prices=bool(((result.prices - result.give_prices).abs() > step).any()),
-        asides=[note for note in result.notes if note.startswith("The Shapley split")],
+        asides=[note for note in result.notes if isinstance(note, Aside)],
         shared=len(inside) > 1 or bool(inside and result.limits.cost_per_day),
         limit_lines=limits.cost_lines(result),
         relief=_relief(result),
