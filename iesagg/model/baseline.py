@@ -124,7 +124,8 @@ def usual_draw(case: Case, but: Collection[str] = ()) -> pd.DataFrame:
     """Each site's kW alone, after curtailment. Those in ``but`` are left unsolved, at zero."""
     draw = pd.DataFrame(0.0, case.times, pd.Index([site.name for site in case.sites], name="site"))
     if others := tuple(site for site in case.sites if site.name not in but):
-        return draw.assign(**baselines(case.unchecked(sites=others) if but else case).draw)
+        known = baselines(case.unchecked(sites=others) if but else case).draw
+        draw[known.columns] = known
     return draw
 
 

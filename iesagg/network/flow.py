@@ -108,7 +108,9 @@ def site_draw(case: Case, plan: Plan | None = None) -> pd.DataFrame:
     for name in inside:
         net = plan.schedule[name] if name in plan.members else fixed_demand(case, [name]).ravel()
         draw[name] = net + rate * case.available(name).ravel()
-    return draw if plan.draw is None else draw.assign(**plan.draw)
+    if plan.draw is not None:
+        draw[plan.draw.columns] = plan.draw
+    return draw
 
 
 def _violations(
