@@ -336,7 +336,6 @@ def test_the_backtest_pays_the_fee_and_reconciles_its_headline(tmp_path):
 
 def test_a_site_may_have_the_name_of_a_python_argument():
     rows = device("electric_load", 10, "self"), device("pv", 10, "data")
-    flows = iesagg.plan(tiny(*rows, tariff={"export_price": 0, "sharing_fee": 0.1})).flows[
-        "draw_kw"
-    ]
+    case = tiny(*rows, tariff={"export_price": 0, "sharing_fee": 0.1})
+    flows = iesagg.plan(case).flows["draw_kw"]
     assert flows.groupby("site").mean().to_dict() == approx({"self": 10, "data": -10})

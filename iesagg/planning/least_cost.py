@@ -11,9 +11,10 @@ import pandas as pd
 from iesagg.case import Case, candidate_names
 from iesagg.case.model import INVERTED
 from iesagg.errors import Infeasible
-from iesagg.model.baseline import Baselines, baselines, with_wires
-from iesagg.model.limits import GRID_LIMITS, in_words
+from iesagg.model.baseline import Baselines, baselines, by_day, with_wires
+from iesagg.model.limits import GRID_LIMITS, in_words, limit
 from iesagg.model.plan import Plan
+from iesagg.network.flow import site_draw
 from iesagg.planning.appraisal import Bits, members_of, on_its_own
 from iesagg.planning.benders import Groups
 from iesagg.planning.least_excess import beyond_the_wires
@@ -172,10 +173,30 @@ def _choose(search: MembershipSearch, names: tuple[str, ...] | None) -> Choice:
     return Choice(search, chosen, bound, notes)
 
 
+def _within(kw: float, case: Case, choice: Choice) -> list[str]:
+    """The limits under ``[cluster]`` and ``[region]`` that a plan comes within so many kW of."""
+    plan = choice.search.plans[choice.group]
+    ours = by_day(case, plan.grid["import_kw"] - plan.grid["export_kw"])
+    limited = zip(GRID_LIMITS, [ours, -ours, np.abs(np.diff(ours))], strict=True)
+    flows = {("cluster", name): flow for name, flow in limited}
+    if case.region_limits:
+        together = site_draw(case, plan).sum(axis=1).to_numpy()
+        flows |= {("region", "max_import_kw"): together, ("region", "max_export_kw"): -together}
+    return [
+        f"[{table}] {name}"
+        for (table, name), flow in flows.items()
+        if flow.max() + kw > limit(getattr(case.settings, table), name)
+    ]
+
+
 def _without_limits(first: Choice, names: tuple[str, ...] | None) -> Choice:
     """The choice if the grid had no limits. ``first`` was made before any row of the network."""
     case, groups = first.search.case, first.search.groups
-    if not any(own.limits for own in groups.solved.values()):
+    solved = groups.solved.values()
+    # A limit with no shadow price can still keep a whole unit from switching.
+    units = [d.power_kw for site in case.sites for d in site.devices if d.min_load or d.start_cost]
+    stopped = units and not all(own.free for own in solved) and _within(max(units), case, first)
+    if not (stopped or any(own.limits for own in solved)):
         return first
     lifted = {"cluster": dict.fromkeys(GRID_LIMITS), "region": dict.fromkeys(case.region_limits)}
     free = case.unchecked(
@@ -203,6 +224,8 @@ def least_cost(case: Case, members: Iterable[str] | str | None = None) -> LeastC
         cost, free = 0.0, found
     groups.solve([free.group])
     costly = tuple(sorted({*groups.blamed(chosen), *groups.blamed(free.group)})) * bool(cost)
+    if cost and not costly:
+        costly = tuple(_within(-Scale.of(case).noise_kw, case, free))
     closed = bound - plan.savings_per_day <= (2 * search.count + 3) * groups.noise
     return LeastCost(
         plan,

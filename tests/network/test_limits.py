@@ -120,6 +120,19 @@ def test_an_export_limit_curtails_and_takes_the_price_to_zero():
     assert result.limits.cost_per_day == approx(50 * 24)
 
 
+@pytest.mark.parametrize("table", ["region", "cluster"])
+def test_a_limit_that_binds_only_whole_switches_has_its_cost(table):
+    """Half on, the engine would export nothing. At its least it makes 80 kW, of which 30 are sold.
+
+    That costs 40 - 13.5 an hour. Under the limit it stays off, and the load costs 50.
+    """
+    rows = device("electric_load", 50), engine("A", 100, 0.5) | {"min_load": 0.8}
+    case = tiny(*rows, device("electric_load", 1e-3, "Town"), tariff={"export_price": 0.45})
+    result = iesagg.plan(case.replace(**{table: {"max_export_kw": 0}}), "A")
+    assert result.limits.cost_per_day == approx(24 * 23.5, abs=0.1)
+    assert f"Holding [{table}] max_export_kw costs 564" in " ".join(headline(result))
+
+
 def test_an_operation_holds_the_region_and_the_papers_method_says_that_it_does_not():
     case = factory_and_depot(region={"max_import_kw": 1000})
     assert iesagg.Operation(case, ["Depot"]).solve().schedule["Depot"].iloc[18] == approx(100)
