@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
-from iesagg.case.model import LARGEST_VALUE
+from iesagg.case.ranges import LARGEST_VALUE, check_range
 from iesagg.errors import InputError
 
 #: The built-in forecast of a day is a mean over this many days before it.
@@ -81,11 +81,7 @@ def _values(case: Case, name: str, times: pd.DatetimeIndex, of: str | None = Non
     least = -LARGEST_VALUE if of in case.price_series else 0
     least = 1e-9 if any(d.efficiency_profile == of for d in devices) else least
     most = 1 if any(d.availability_profile == of for d in devices) else LARGEST_VALUE
-    for step in np.flatnonzero((values < least) | (values > most))[:1]:
-        raise InputError(
-            f"{column.place(times, step)}: {values[step]:g} is outside "
-            f"{least:g} to {most:g}, the range for {case._users[of]}."
-        )
+    check_range(column, values, times, least, most, case._users[of])
     return values.reshape(-1, case.steps_per_day)
 
 

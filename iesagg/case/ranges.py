@@ -3,7 +3,9 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
+from iesagg.case.column import Column
 from iesagg.case.equipment import Device
 from iesagg.case.messages import suggest
 from iesagg.errors import InputError
@@ -15,6 +17,16 @@ if TYPE_CHECKING:
 LARGEST_VALUE = 1e9
 
 
+def check_range(
+    column: Column, values: np.ndarray, times: pd.DatetimeIndex, least: float, most: float, use: str
+) -> None:
+    for step in np.flatnonzero((values < least) | (values > most))[:1]:
+        raise InputError(
+            f"{column.place(times, step)}: {values[step]:g} is outside {least:g} to {most:g}, "
+            f"the range for {use}."
+        )
+
+
 def check_series(case: "Case") -> None:
     for name, user in case._users.items():
         if name not in case._series:
@@ -23,13 +35,8 @@ def check_series(case: "Case") -> None:
         column = case._series[name]
         if name not in case._columns:
             raise column.gap(case.times)
-        values = case._columns[name].ravel()
         least = -LARGEST_VALUE if name in case.price_series else 0
-        for step in np.flatnonzero((values < least) | (values > LARGEST_VALUE))[:1]:
-            raise InputError(
-                f"{column.place(case.times, step)}: {values[step]:g} is outside "
-                f"{least:g} to {LARGEST_VALUE:g}, the range for {user}."
-            )
+        check_range(column, case._columns[name].ravel(), case.times, least, LARGEST_VALUE, user)
     for site in case.sites:
         for device in site.devices:
             _check_factors(case, device, f"the {device.name} of {site.name}")
@@ -62,11 +69,7 @@ def _check_fee(case: "Case") -> None:
 def _check_factors(case: "Case", device: Device, user: str) -> None:
     if name := device.availability_profile:
         values = case._columns[name].ravel()
-        for step in np.flatnonzero(values > 1)[:1]:
-            raise InputError(
-                f"{case._series[name].place(case.times, step)}: {values[step]:g} is outside "
-                f"0 to 1, the range for the availability of {user}."
-            )
+        check_range(case._series[name], values, case.times, 0, 1, f"the availability of {user}")
     if name := device.efficiency_profile:
         values, best = case.efficiency(device).ravel(), device.spec.best_efficiency
         for step in np.flatnonzero((values <= 0) | (values > best * (1 + 1e-9)))[:1]:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from iesagg.case.messages import listed
+
 
 def assess(
     allocation: pd.DataFrame, inside: np.ndarray, worth: np.ndarray, savings: float, noise: float
@@ -87,13 +89,14 @@ def verdict(found: dict[str, Any], currency: str) -> str:
     if found["individually_rational"]:
         said.append("Every player is at least as well off as alone.")
     else:
-        said.append(f"It leaves {_listed(found['worse_off_than_alone'])} worse off than alone.")
+        said.append(
+            f"It leaves {listed(found['worse_off_than_alone'], 'players')} worse off than alone."
+        )
     if group:
         how = "together" if len(group) > 1 else "alone"
         gain = money(found["gain_by_leaving_per_day"])
-        said.append(
-            f"The payouts are not stable: by leaving {how}, {_listed(group)} would gain {gain}."
-        )
+        who = listed(group, "players")
+        said.append(f"The payouts are not stable: by leaving {how}, {who} would gain {gain}.")
         if found["giving_up_breaks_stability"]:
             said.append(
                 "The savings given up are the only cause: without that, nobody would leave."
@@ -118,8 +121,3 @@ def verdict(found: dict[str, Any], currency: str) -> str:
             "all but one were checked, and there is no nucleolus."
         )
     return " ".join(said)
-
-
-def _listed(players: list[str]) -> str:
-    names = players if len(players) <= 11 else [*players[:5], f"{len(players) - 5} others"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
