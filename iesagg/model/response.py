@@ -79,9 +79,9 @@ def responses(
         once, player = np.zeros(len(op.capacity_rates)), np.zeros(len(op.capacity_rates), int)
         np.maximum.at(once, ids, paid[:, op.capacity])  # A capacity is paid for once.
         paid[:, op.capacity], player[ids] = 0, op.player[op.capacity]
-        players = np.arange(len(op.inside))
-        daily = paid @ (op.player[:, None] == players)
-        relaxed = daily.sum(axis=0) + once @ (player[:, None] == players)
+        count = len(op.inside) + 1  # The first is nobody's.
+        daily = np.array([np.bincount(op.player + 1, own, count)[1:] for own in paid])
+        relaxed = daily.sum(axis=0) + np.bincount(player + 1, once, count)[1:]
         whole = relaxed.copy()
         for k in np.unique(op.player[op.program.integer]) if np.isfinite(tolerance) else ():
             if k >= 0:
