@@ -93,9 +93,15 @@ def _attempt_alone(function: Callable[..., T], task: tuple) -> T | Exception:
         return _attempt(function, task)
 
 
+def _attempt_on_core(parent: int, function: Callable[..., T], task: tuple) -> T | Exception:
+    if os.getpid() != parent and not gc.get_freeze_count():
+        gc.freeze()  # What a worker has imported lasts, and need not be searched for garbage.
+    return _attempt(function, task)
+
+
 def _end_with(parent: int) -> None:
     """Have this worker end when its parent does, even one that is killed and cannot tell it."""
-    gc.set_threshold(100_000)  # Pyomo makes many lasting objects, which need not be searched often.
+    gc.set_threshold(5_000, 2, 2)  # Models are large and short-lived. See `_attempt_on_core`.
     tqdm.set_lock(threading.RLock())  # Its own lock would be reported as leaked after a kill.
 
     def watch() -> None:
@@ -111,7 +117,8 @@ def _on_cores(function: Callable[..., T], tasks: Iterable[tuple], jobs: int) -> 
     start = {"initializer": _end_with, "initargs": (os.getpid(),)}
     pool = joblib.Parallel(jobs, return_as="generator", max_nbytes=None, **start)
     try:
-        yield from pool(joblib.delayed(_attempt)(function, task) for task in tasks)
+        attempt = joblib.delayed(_attempt_on_core)
+        yield from pool(attempt(os.getpid(), function, task) for task in tasks)
     except BrokenExecutor as error:
         raise MemoryError(f"a worker process died. {_DIED}") from error
 
