@@ -10,7 +10,6 @@ relaxation). Only where the two are further apart than ``[solver] gap`` of the g
 does branch and bound take over.
 """
 
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import compress
@@ -21,16 +20,14 @@ import pyomo.core as pyo
 from iesagg.case import Case
 from iesagg.errors import Infeasible
 from iesagg.model.limits import GRID_LIMITS, limit_names, shadow_prices
-from iesagg.model.operation import Operation
+from iesagg.model.operation import Operation, reused
 from iesagg.model.period import relax
 from iesagg.model.response import responses
 from iesagg.model.switches import Found, branch_and_bound, round_off
 from iesagg.planning.daily_cuts import daily_cuts
-from iesagg.solving.cache_key import keys
 from iesagg.tolerance import NOISE
 
 Bits = tuple[bool, ...]
-_last = threading.local()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +68,11 @@ def on_its_own(case: Case, group: Bits) -> bool:
 
 
 def operation_of(case: Case, group: Bits, limited: bool = True) -> Operation:
-    """The operation in which this group is solved. The last one that was built is used again."""
+    """The operation in which this group is solved."""
     if on_its_own(case, group):
         op = Operation.quickest(case, members_of(case, group), case.community * group[-1])
     else:
-        (key,) = keys(Operation, [[case]])
-        if key is None or key != getattr(_last, "key", None):
-            _last.key = _last.op = None  # The old one's memory is free before the new one is built.
-            _last.op, _last.key = Operation.quickest(case, case.candidates), key
-        (op := _last.op).restart()
-        op.admit(group)
+        (op := reused(case, case.candidates)).admit(group)
     op.limit(limited)
     return op
 

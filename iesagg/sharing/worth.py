@@ -12,7 +12,7 @@ import numpy as np
 from iesagg.case import Case
 from iesagg.model.baseline import baselines
 from iesagg.model.ledger import COMMUNITY as COMMUNITY
-from iesagg.model.operation import Operation
+from iesagg.model.operation import reused
 from iesagg.model.period import relax, stretches
 from iesagg.model.plan import joining_costs
 from iesagg.solving.workers import spread
@@ -74,7 +74,7 @@ def span_game(
 
     ``span`` is one day, or a month under a demand charge. ``alone`` is what it costs each player.
     """
-    joint, near = Operation.quickest(case, members, limits=False), None
+    joint, near = reused(case, members, limits=False), None
 
     @cache
     def worth(mask: int) -> float:
