@@ -93,7 +93,11 @@ def wire_limits(block: pyo.Block, span: Span, parties: Sequence[pyo.Block]) -> N
                 varies = span.case.days < span.period.days and np.ptp(values)
                 loads.append((span.parameter(slot, f"weight_{i}", series(values), varies), moved))
 
-        @slot.Constraint(steps)
+        # A daily model needs a row only at the times at which some day uses this slot.
+        days = range(span.period.days)
+        used = wires.over(wires.names[:, k] != "", days, len(span.days[0])).reshape(-1, len(steps))
+
+        @slot.Constraint(np.flatnonzero(used.any(axis=0)).tolist())
         def within(s: pyo.Block, t: int, loads: list = loads) -> object:
             """Each kW moved loads the limit by its site's weight."""
             return sum(w[t] * moved[t] for w, moved in loads) <= s.room[t] + block.excess
