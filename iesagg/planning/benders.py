@@ -36,6 +36,8 @@ from iesagg.solving.workers import spread
 ROUND = 2
 #: The master stops branching here. Its bound holds all the same.
 MAX_NODES = 2000
+#: The peaks of a group that differs in more than this share of the players are a poor start.
+FAR = 0.2
 
 
 def within(group: Bits, radius: int) -> np.ndarray:
@@ -123,7 +125,9 @@ class Groups:
         every = dict(self.earlier) | self.solved
         known = {other: own for other, own in every.items() if own.found and len(own.cuts)}
         nearest = min(known, key=lambda other: np.not_equal(other, group).sum(), default=None)
-        return None if nearest is None else known[nearest].found[part].capacities
+        if nearest is None or np.not_equal(nearest, group).mean() > FAR and not self.case.options:
+            return None
+        return known[nearest].found[part].capacities
 
     def _dispatched(self, group: Bits) -> list[tuple[Outcome, np.ndarray]]:
         each = zip(stretches(self.case), self.solved[group].found, strict=True)
