@@ -81,8 +81,11 @@ def _working(
 
 
 def _finish(result: Any, out: Path) -> None:
+    from iesagg.model.operation import drop_reused
     from iesagg.report.console import headline
 
+    drop_reused()
+    gc.collect()  # The report can then have the memory of the models.
     iesagg.write_results(result, out)
     typer.echo("\n".join(headline(result)))
 
