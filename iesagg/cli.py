@@ -81,7 +81,7 @@ def _working(
 
 
 def _finish(result: Any, out: Path) -> None:
-    from iesagg.model.operation import drop_reused
+    from iesagg.model.reuse import drop_reused
     from iesagg.report.console import headline
 
     drop_reused()

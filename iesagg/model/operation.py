@@ -3,7 +3,6 @@
 Every question that the package asks is an `Operation` with its own objective or bounds.
 """
 
-import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
@@ -23,7 +22,6 @@ from iesagg.model.site import fixed_block, site_block
 from iesagg.model.span import Span
 from iesagg.model.tariff import Flows
 from iesagg.model.tie_breaks import tie_breaks
-from iesagg.solving.cache_key import keys
 from iesagg.solving.highs import Program
 from iesagg.solving.matrix import Rows
 from iesagg.tolerance import Scale
@@ -322,20 +320,3 @@ class Operation:
         both = 0 if self.take.size else np.minimum(bought, sold)
         curtailed = solutions[..., self.curtailed].sum(axis=-2)
         return Flows(*(np.maximum(kw, 0) for kw in (bought - both, sold - both, curtailed)))
-
-
-_last = threading.local()
-
-
-def drop_reused() -> None:
-    _last.key = _last.op = None
-
-
-def reused(case: Case, sites: Sequence[str], limits: bool = True) -> Operation:
-    """`Operation.quickest`, as if new. The last one that this thread built is used again."""
-    (key,) = keys(Operation, [[case, tuple(sites), limits]])
-    if key is None or key != getattr(_last, "key", None):
-        drop_reused()  # The old one's memory is free before the new one is built.
-        _last.op, _last.key = Operation.quickest(case, sites, limits=limits), key
-    _last.op.restart()
-    return _last.op

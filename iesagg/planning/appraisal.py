@@ -20,9 +20,10 @@ import pyomo.core as pyo
 from iesagg.case import Case
 from iesagg.errors import Infeasible
 from iesagg.model.limits import GRID_LIMITS, limit_names, shadow_prices
-from iesagg.model.operation import Operation, reused
+from iesagg.model.operation import Operation
 from iesagg.model.period import relax
 from iesagg.model.response import responses
+from iesagg.model.reuse import reused
 from iesagg.model.switches import Found, branch_and_bound, round_off
 from iesagg.planning.daily_cuts import daily_cuts
 from iesagg.tolerance import NOISE

@@ -12,9 +12,9 @@ import numpy as np
 from iesagg.case import Case
 from iesagg.model.baseline import baselines
 from iesagg.model.ledger import COMMUNITY as COMMUNITY
-from iesagg.model.operation import reused
 from iesagg.model.period import relax, stretches
 from iesagg.model.plan import joining_costs
+from iesagg.model.reuse import reused
 from iesagg.solving.workers import spread
 from iesagg.tolerance import Scale
 

@@ -1,0 +1,24 @@
+"""Keep each thread's last operation, since successive tasks often ask for the same one."""
+
+import threading
+from collections.abc import Sequence
+
+from iesagg.case import Case
+from iesagg.model.operation import Operation
+from iesagg.solving.cache_key import keys
+
+_last = threading.local()
+
+
+def drop_reused() -> None:
+    _last.key = _last.op = None
+
+
+def reused(case: Case, sites: Sequence[str], limits: bool = True) -> Operation:
+    """`Operation.quickest`, as if new. The last one that this thread built is used again."""
+    (key,) = keys(Operation, [[case, tuple(sites), limits]])
+    if key is None or key != getattr(_last, "key", None):
+        drop_reused()  # The old one's memory is free before the new one is built.
+        _last.op, _last.key = Operation.quickest(case, sites, limits=limits), key
+    _last.op.restart()
+    return _last.op
