@@ -96,12 +96,12 @@ def _attempt_alone(function: Callable[..., T], task: tuple) -> T | Exception:
 def _attempt_on_core(parent: int, function: Callable[..., T], task: tuple) -> T | Exception:
     if os.getpid() != parent and not gc.get_freeze_count():
         gc.freeze()  # What a worker has imported lasts, and need not be searched for garbage.
+        gc.set_threshold(5_000, 2, 2)  # Its models are large and short-lived.
     return _attempt(function, task)
 
 
 def _end_with(parent: int) -> None:
     """Have this worker end when its parent does, even one that is killed and cannot tell it."""
-    gc.set_threshold(5_000, 2, 2)  # Models are large and short-lived. See `_attempt_on_core`.
     tqdm.set_lock(threading.RLock())  # Its own lock would be reported as leaked after a kill.
 
     def watch() -> None:
