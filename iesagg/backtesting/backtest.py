@@ -271,7 +271,9 @@ def backtest(
     scored = at_stake > 100 * Scale.of(own).noise_money
     table["score"] = (cost["idle"] - cost) / at_stake if scored else np.nan
     columns = "cost_per_day savings_per_day peak_import_kw curtailment_rate unmet_kwh score"
-    planned = None if isinstance(found, str) else settle_plan(searched, found).table["gain_per_day"]
+    planned = None
+    if not isinstance(found, str):
+        planned = settle_plan(searched, found).settlement["gain_per_day"]
     days = pd.concat([days for _, days in measured.values()], ignore_index=True)
     cautions, remarks = findings(
         as_built(case, shares[0]), record, table, trouble, plans["rolling"]

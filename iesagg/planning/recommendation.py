@@ -120,7 +120,7 @@ def plan(
     elif 2 ** (len(chosen.members) + 1) * case.days * rounds > SHAPLEY_SOLVES:
         why = "it would take longer than the plan itself"
     elif chosen.members:
-        beside = _beside_shapley(leaving, chosen, settled.table["gain_per_day"], noise)
+        beside = _beside_shapley(leaving, chosen, settled.settlement["gain_per_day"], noise)
     said = f"The Shapley split is left out, since {why}. The bills and their proof do not need it."
     notes += [Aside(said)] * bool(why)
     flows = [power_flow(case, own) if case.settings.network else None for own in (chosen, None)]

@@ -43,7 +43,7 @@ class Settlement:
 
     @property
     def table(self) -> pd.DataFrame:
-        """The same as ``settlement``."""
+        """The released name of ``settlement``."""
         return self.settlement
 
 
