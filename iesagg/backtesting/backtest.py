@@ -11,7 +11,6 @@ import pandas as pd
 from iesagg.backtesting.costs import closed, fixed_site_alone
 from iesagg.backtesting.findings import findings
 from iesagg.backtesting.forecast import PAST, Record, read_record
-from iesagg.backtesting.horizon import MOVERS
 from iesagg.backtesting.policies import (
     TROUBLE,
     Run,
@@ -21,6 +20,7 @@ from iesagg.backtesting.policies import (
     operate,
     unscreened,
 )
+from iesagg.backtesting.resorts import MOVERS
 from iesagg.case import Case, candidate_names
 from iesagg.errors import Infeasible, InputError
 from iesagg.model.baseline import with_wires

@@ -1,52 +1,30 @@
-"""The programme that an operator solves: the site model, with a price on whatever can fail.
+"""The programme that an operator solves, with a price on whatever can fail (see `resorts`).
 
-Every rule that forecast errors can make impossible has a slack variable, so there is always a
-solution. The steps that have been run are pinned, and the rest are planned again.
+The steps that have been run are pinned, and the rest are planned again.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
+from iesagg.backtesting.resorts import Resorts, region_of, slack_prices
 from iesagg.case import Case
 from iesagg.case.model import INVERTED, OVERNIGHT
 from iesagg.errors import Infeasible
 from iesagg.model.ledger import METER
-from iesagg.model.limits import GRID_LIMITS
 from iesagg.model.operation import Operation
-from iesagg.model.site import SHIFTERS
+from iesagg.model.slack import Slack
 
-#: The kinds of slack, from the first resort to the last, and their prices as multiples of one
-#: that outbids every real cost. ``missed`` is a level at midnight; ``strayed`` is a departure
-#: from the day-ahead plan; ``forced`` is a device's own rule that an outage overrides.
-RESORTS = {"missed": 1, "strayed": 3, "breached": 10, "unmet": 100, "forced": 3000}
-#: That price is this many times the day's dearest kWh, plus the demand charge.
-OUTBID = 100
-#: To hold the peak, a store may miss its level at midnight at this many times the dearest kWh.
-MISS_FOR_PEAK = 10
 #: A kWh by which a later step eats into the reserve costs this share of the day's mean price.
 RESERVE_PRICE = 0.08
 #: What later days would pay for a kW of peak is a staircase with this many steps.
 TIERS = 25
 #: What a device takes over from the step before a model's first, and the part that it was.
 STATE = {"stored_before": "stored", "on_before": "on", "main_before": "main"}
-#: The families of device that move energy in time.
-MOVERS = ("store", *SHIFTERS)
-
-
-class Slack(NamedTuple):
-    resort: str
-    #: Empty for the shared meter.
-    site: str
-    what: str
-    step: int
-    #: The kWh that a unit of it stands for.
-    kwh: float
 
 
 class Horizon(Operation):
@@ -65,7 +43,6 @@ class Horizon(Operation):
         follows: bool = False,
     ) -> None:
         self.names, self.count = names, case.steps_per_day
-        self._shared, self._follows = shared, follows
         #: The day of the period that is planned, which says what room the region leaves.
         self.today = 0
         days = 1 + (case.settings.period.storage == "period" or OVERNIGHT in case.linked)
@@ -74,17 +51,22 @@ class Horizon(Operation):
         # The model lies within one month, and so has a single peak at each meter.
         period = {"start": case.settings.period.start.replace(day=1), "timezone": None}
         super().__init__(blank.unchecked(period=period, rules=()).trimmed, limits=shared)
-        self._loosen_all(self.model)
+        model = self.model
+        variables = model.component_objects(pyo.Var)
+        self._by_step = [v for v in variables if len(v) == len(self.span.steps)]
+        resorts = Resorts(self, follows)
+        self._charged = [block for block in (model.meter, *self.parties) if hasattr(block, "peak")]
+        self._add_reserve(model, shared)
+        self._add_tiers(model)
         for row in self.add_rules(case.rules):  # They may be breached, like any other limit.
             what = row.parent_component().local_name
-            self._loosen(row, Slack("breached", "", what, self.count - 1, 1.0), 1, -1)
-        self.compile()
-        program, model = self.program, self.model
+            resorts.loosen(row, Slack("breached", "", what, self.count - 1, 1.0), 1, -1)
+        program = self.compile().program
         self.slack = program.columns(model.slack)
-        self.slacks = pd.DataFrame(self._slacks, columns=Slack._fields)
+        self.slacks = pd.DataFrame(resorts, columns=Slack._fields)
         self._margin, self._eaten = program.columns(model.margin), program.columns(model.eaten)
         self._tiers = program.columns(model.tier)
-        self._moves = program.matrix(self._moving)
+        self._moves = program.matrix(resorts.moving)
         self._planned = program.columns(model.planned)
         self._due = program.columns(model.due).reshape(days, -1)
         stores = [device for _, device, part in self.devices if hasattr(part, "levels")]
@@ -120,43 +102,7 @@ class Horizon(Operation):
     def _may_sell_above_buying(self) -> bool:
         return self._inverted
 
-    def _loosen_all(self, model: pyo.ConcreteModel) -> None:
-        meter, blocks, hours = model.meter, list(model.site.values()), self.case.step_hours
-        variables = model.component_objects(pyo.Var)
-        self._by_step = [v for v in variables if len(v) == len(self.span.steps)]
-        self._slacks: list[Slack] = []
-        self._moving: list[Any] = []
-        model.slack = pyo.VarList(bounds=(0, None))
-        model.planned, model.due, model.soft = pyo.VarList(), pyo.VarList(), pyo.ConstraintList()
-        for name, block in zip(self.sites, blocks, strict=True):
-            for (carrier, t), row in block.local_balance.items():
-                self._loosen(row, Slack("unmet", name, carrier, t, hours), 1)
-                self._loosen(row, Slack("breached", name, f"surplus {carrier}", t, hours), -1)
-            for t, row in block.connection.items():
-                self._loosen(row, Slack("breached", name, "max_import_kw", t, hours), -1)
-                self._loosen(row, Slack("breached", name, "max_export_kw", t, hours), 1)
-        for name, device, part in self.devices:
-            self._soften_device(name, device, part)
-        for t in (day[-1] for day in self.span.days):
-            for name, device, part in self.devices:
-                if hasattr(part, "levels"):
-                    part.stored[t].bounds, due = part.levels[:2], model.due.add()
-                    due.bounds = part.levels[2], part.levels[2]
-                    row = model.soft.add(part.stored[t] - due == 0)
-                    self._loosen(row, Slack("missed", name, device.name, t, 1.0), 1, -1)
-        if self._shared:
-            for what in GRID_LIMITS:
-                for t, row in _by_step(getattr(model.limits, what)):
-                    self._loosen(row, Slack("breached", "", what, t, hours), -1)
-        #: The rows of the region's limits, by name.
-        self._region = {}
-        for k, slot in getattr(model.wires, "slot", {}).items():
-            assert self.case.wires is not None
-            self._region[what := str(self.case.wires.names[0, k])] = slot
-            for t, row in slot.within.items():
-                self._loosen(row, Slack("breached", "", what, t, hours), -1)
-        self._charged = [block for block in (meter, *self.parties) if hasattr(block, "peak")]
-        self._add_reserve(model)
+    def _add_tiers(self, model: pyo.ConcreteModel) -> None:
         model.tier = pyo.Var(range(len(self._charged)), range(TIERS), bounds=(0, 0))
 
         @model.Constraint(range(len(self._charged)))
@@ -164,45 +110,15 @@ class Horizon(Operation):
             """Only the tiers that a meter's peak covers earn their credit."""
             return sum(m.tier[k, i] for i in range(TIERS)) <= self._charged[k].peak[0]
 
-    def _loosen(self, row: Any, slack: Slack, *signs: int) -> None:
-        body = row.body
-        for sign in signs:
-            body = body + sign * self.model.slack.add()
-            self._slacks.append(slack)
-        row.set_value(body == row.upper if row.equality else (row.lower, body, row.upper))
-
-    def _soften_device(self, site: str, device: Any, part: Any) -> None:
-        model, hours = self.model, self.case.step_hours
-        if hasattr(part, "ends_meet"):  # The vehicles start, and end, as after one evening.
-            part.del_component("ends_meet")
-            part.stored_before.bounds = part.levels[2], part.levels[2]
-        for name, kwh in (("made_up", hours), ("charged", 1.0)):
-            for day, row in getattr(part, name, {}).items():
-                end = self.span.days[day][(name == "charged") * self.case.departure(device) - 1]
-                self._loosen(row, Slack("unmet", site, device.name, end, kwh), 1)
-                self._loosen(row, Slack("breached", site, f"surplus {device.name}", end, kwh), -1)
-        if device.profiles or device.family in SHIFTERS:
-            for t, row in _by_step(getattr(part, "ramp", {})):
-                self._loosen(row, Slack("forced", site, f"ramp of {device.name}", t, hours), 1, -1)
-        if device.family == "store" and device.loss_per_hour:
-            for t, row in part.stored_energy.items():
-                self._loosen(row, Slack("forced", site, f"soc_min of {device.name}", t, 1.0), -1)
-        if self._follows and device.family in MOVERS:
-            for flow in (part.charge, part.discharge):
-                for t in range(self.count):
-                    self._moving.append(flow[t])
-                    row = model.soft.add(flow[t] - model.planned.add() == 0)
-                    self._loosen(row, Slack("strayed", site, device.name, t, hours), 1, -1)
-
-    def _add_reserve(self, model: pyo.ConcreteModel) -> None:
+    def _add_reserve(self, model: pyo.ConcreteModel, shared: bool) -> None:
         meter, steps, blocks = model.meter, range(self.count), list(model.site.values())
         #: The sites behind each meter that can keep a reserve: the cluster's, then each member's.
         self.behind = [[*self.sites, *self.fixed], *([name] for name in self.sites)]
         charged = ((k, b) for k, b in enumerate([meter, *blocks]) if hasattr(b, "peak"))
         ceilings = [(k, [block.peak[0]] * self.count) for k, block in charged]
-        if self._shared and self.case.settings.cluster.max_import_kw is not None:
+        if shared and self.case.settings.cluster.max_import_kw is not None:
             ceilings.append((0, [self.case.settings.cluster.max_import_kw] * self.count))
-        if (slot := self._region.get("[region] max_import_kw")) is not None:
+        if (slot := region_of(self).get("[region] max_import_kw")) is not None:
             usual = [sum(party.usual[t] for party in self.parties) for t in steps]
             ceilings.append((0, [slot.room[t] + usual[t] for t in steps]))
         del self.behind[1 + max((k for k, _ in ceilings), default=0) :]
@@ -280,7 +196,8 @@ class Horizon(Operation):
             held = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
             program.set_row_bounds(np.flatnonzero(held & (self._row_step < step)), -np.inf, np.inf)
         if step == 0:
-            self._price_slack(seen)
+            self._prices = slack_prices(self.slacks, seen, self._rates.max(initial=0))
+            self._reserve_price = seen.step_hours * RESERVE_PRICE * np.abs(seen.buy_price[0]).mean()
         program.set_costs(self.peaks, self._rates)
         program.set_costs(self._tiers, -self._credit)
         program.set_costs(self._eaten, self._reserve_price)
@@ -323,20 +240,3 @@ class Horizon(Operation):
                 name = row.parent_component().local_name
                 broken[name] = broken.get(name, 0.0) + max(body - most, least - body, 0)
         return {name: over for name, over in broken.items() if over > 100 * self.scale.noise_kw}
-
-    def _price_slack(self, seen: Case) -> None:
-        hours, resort = self.case.step_hours, self.slacks["resort"]
-        upkeep = [d.cost_per_kwh + d.start_cost / (d.power_kw or 1) for _, d, _ in self.devices]
-        prices = np.abs([seen.buy_price[0], seen.sell_price[0]])
-        dearest = max(prices.max(), seen.gas_price_per_kwh, *upkeep, 0) or 1.0
-        rate = self._rates.max(initial=0)
-        per_kwh = resort.map(RESORTS).to_numpy(float) * (OUTBID * dearest + rate / hours)
-        if rate:
-            per_kwh[resort == "missed"] = MISS_FOR_PEAK * dearest
-        self._prices = per_kwh * self.slacks["kwh"].to_numpy(float)
-        self._reserve_price = hours * RESERVE_PRICE * prices[0].mean()
-
-
-def _by_step(rows: Any) -> Iterable[tuple[int, Any]]:
-    """The rows of a constraint whose first index is the step."""
-    return [(key[0] if isinstance(key, tuple) else key, row) for key, row in rows.items()]
