@@ -8,19 +8,14 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
-import pyomo.core as pyo
+import pandas as pd
 
 from iesagg.case import Case
 from iesagg.errors import Infeasible
 from iesagg.model.operation import Operation
 from iesagg.model.site import fixed_demand
-from iesagg.solving.highs import Program
+from iesagg.model.slack import Slack, Slacks
 from iesagg.tolerance import Scale
-
-#: What rule may give way, and which way: -1 below its lower bound, or 1 above its upper.
-Relief = tuple[str, int]
-#: The kW by which it gave way: by carrier, or ``""`` if the rule has none, and by step.
-Misses = dict[str, np.ndarray]
 
 
 def check_fixed_site(case: Case, name: str) -> None:
@@ -48,29 +43,15 @@ def _over_import(case: Case, name: str, first: int, kw: np.ndarray) -> str:
     )
 
 
-def _misses(case: Case, name: str, days: range, *reliefs: Relief) -> Misses:
-    """The least that the first of these rules must give way, if the others may do so freely."""
-    model = Operation(case.window(days).unchecked(rules=()), [name], (), limits=False).model
-    model.slack = pyo.VarList(bounds=(0, None))
-    counted = {}
-    for rule, sign in reliefs:
-        for index, row in getattr(model.site[0], rule).items():
-            slack = model.slack.add()
-            row.set_value((row.lower, row.body - sign * slack, row.upper))
-            if (rule, sign) == reliefs[0]:
-                counted[index if isinstance(index, tuple) else ("", index)] = slack
-    model.cost.deactivate()
-    model.miss = pyo.Objective(expr=sum(counted.values(), 0 * model.meter.bought[0]))
-    scale = Scale.of(case, [name])
-    program = Program(model, scale.kw)
-    program.stop_at(case.settings.solver.gap, case.settings.solver.time_limit_seconds)
-    program.solve()
-    program.load()
-    misses: Misses = {}
-    for (carrier, t), slack in counted.items():
-        if slack.value > scale.noise_kw:
-            misses.setdefault(carrier, np.zeros(len(model.meter.bought)))[t] = slack.value
-    return misses
+def _misses(
+    op: Operation, slacks: pd.DataFrame, counted: pd.Series, free: pd.Series
+) -> dict[str, np.ndarray]:
+    """By rule and step, the least kW of the ``counted`` slacks, beside any of the ``free``."""
+    columns = op.program.columns(op.model.slack)
+    op.program.set_bounds(columns, 0, np.where(counted | free, np.inf, 0))
+    kw = op.minimise(op.weights(columns[counted], 1.0))[columns]
+    missed = slacks.assign(kw=kw)[counted & (kw > op.scale.noise_kw)].groupby("what")
+    return {str(k): np.bincount(own["step"], own["kw"], len(op.bought)) for k, own in missed}
 
 
 def _limits_on(case: Case, name: str, carrier: str, step: int, full: bool) -> Iterator[str]:
@@ -124,20 +105,24 @@ def unmet_demand(case: Case, name: str, day: int | None) -> str:
             "that limit, or add another source of heat or cooling."
         )
 
-    imports, exports, local = ("connection", 1), ("connection", -1), ("local_balance", -1)
+    op = Operation(case.window(days).unchecked(rules=()), [name], (), limits=False)
+    slacks, solver = pd.DataFrame(Slacks(op), columns=Slack._fields), case.settings.solver
+    op.compile().program.stop_at(solver.gap, solver.time_limit_seconds)
+    imports, exports = (slacks["what"] == limit for limit in ("max_import_kw", "max_export_kw"))
     # The connection is to blame only if the site could run without its limit.
-    trials: list[tuple[list[Relief], Callable[[str, np.ndarray], str]]] = [
-        ([imports, exports], lambda _, kw: _over_import(case, name, first, kw)),
-        ([exports], over_export),
-        ([local, imports, exports], short),
+    trials: list[tuple[pd.Series, pd.Series, Callable[[str, np.ndarray], str]]] = [
+        (imports, exports, lambda _, kw: _over_import(case, name, first, kw)),
+        (exports, exports, over_export),
+        (slacks["resort"] == "unmet", imports | exports, short),
     ]
-    for reliefs, explain in trials[0 if site.limited else 2 :]:
+    for counted, free, explain in trials[0 if site.limited else 2 :]:
         with suppress(Infeasible):
-            if misses := _misses(case, name, days, *reliefs):
+            if misses := _misses(op, slacks, counted, free):
                 return explain(*max(misses.items(), key=lambda miss: miss[1].max()))
     if case.rules:
         with suppress(Infeasible):
-            _misses(case, name, days, ("load_stays_positive", 1))
+            op.program.set_bounds(op.program.columns(op.model.slack), 0, 0)
+            op.program.solve()
             names = ", ".join(getattr(rule, "__name__", repr(rule)) for rule in case.rules)
             return f"{name} can run alone, but not within your own rules: {names}."
     leaky = [d.name for d in site.devices if d.loss_per_hour and d.family == "store"]
