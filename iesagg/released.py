@@ -37,7 +37,7 @@ MOVED = {
     "cluster.coordinate": "paper.price_rounds",
     "cluster.fairness": "paper.fairness",
     "cluster.firm": "paper.firm_plans",
-    "cluster.front": "paper.front",
+    "cluster.front": "paper.front model.screens",
     "cluster.guess": "paper.front_estimate",
     "cluster.joint": "released",
     "cluster.limits": "model.screens",

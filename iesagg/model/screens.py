@@ -93,6 +93,25 @@ class Screen:
     def passes(self, bits: np.ndarray, limits: Cluster) -> np.ndarray:
         return breach(self.values(bits, limits), limits) == 0
 
+    def pool(self, few: int) -> np.ndarray:
+        """Every membership of so ``few`` candidates. Of more, those of the greatest consumers."""
+        if (count := len(self.consumption) - 1) <= few:
+            return every_membership(count)
+        order = np.argsort(-np.round(self.consumption[:-1] / self.noise_kw), kind="stable")
+        return np.argsort(order) < np.arange(count + 1)[:, None]
+
+    def sift(self, pool: np.ndarray, limits: Cluster, what: str) -> np.ndarray:
+        """The memberships that pass. If none does, say which limits shut out ``what``."""
+        values = self.values(pool, limits)
+        if not (passes := breach(values, limits) == 0).any():
+            raise Infeasible(shut_out(limits, nearest_values(values, limits), what))
+        return pool[passes]
+
+
+def every_membership(count: int) -> np.ndarray:
+    """All rows of ``count`` bits."""
+    return (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)
+
 
 def _excess(name: str, values: np.ndarray, limits: Cluster) -> np.ndarray:
     """By what fraction each value is on the wrong side of its limit."""

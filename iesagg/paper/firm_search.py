@@ -18,10 +18,10 @@ from iesagg.model.baseline import baselines
 from iesagg.model.limits import limit
 from iesagg.model.omissions import for_paper
 from iesagg.model.plan import cost_to_beat
-from iesagg.model.screens import Screen, breach, nearest_values, shut_out
+from iesagg.model.screens import Screen, breach, shut_out
 from iesagg.paper.cuts import Bounds, bits_of
 from iesagg.paper.firm_plans import Trial, try_membership
-from iesagg.paper.front import every_membership, rank, ticks
+from iesagg.paper.front import rank, ticks
 from iesagg.paper.front_estimate import guess_plans, ideal, most_promising
 from iesagg.solving.cache import cached
 from iesagg.solving.workers import progress_bar, spread
@@ -59,13 +59,11 @@ def _allowed(case: Case, trials: Sequence[Trial]) -> pd.DataFrame:
 
 def _first_pool(case: Case, screen: Screen) -> np.ndarray:
     """Every membership if there are few; if not, random ones of every size and the extremes."""
-    count = len(case.candidates)
-    if count <= ENUMERABLE:
-        return every_membership(count)
-    random = np.random.default_rng(case.settings.search.seed).random((4 * count, count))
-    order = np.argsort(-np.round(screen.consumption[:-1] / screen.noise_kw), kind="stable")
-    hungriest = np.argsort(order) < np.arange(count + 1)[:, None]
-    return np.vstack([hungriest, random < np.linspace(0, 1, len(random))[:, None]])
+    pool, count = screen.pool(ENUMERABLE), len(case.candidates)
+    if count > ENUMERABLE:
+        random = np.random.default_rng(case.settings.search.seed).random((4 * count, count))
+        pool = np.vstack([pool, random < np.linspace(0, 1, len(random))[:, None]])
+    return pool[~screen.empty(pool)]
 
 
 def _climb(bounds: Bounds, starts: np.ndarray, scale: np.ndarray, seed: int) -> np.ndarray:
@@ -138,15 +136,7 @@ def search(case: Case, members: tuple[str, ...] | None = None) -> Search:
         )
     base, screen = baselines(case), Screen.of(case)
     pool = _first_pool(case, screen) if members is None else np.isin([case.candidates], members)
-    if members is None:
-        pool = pool[~screen.empty(pool)]
-    passes = screen.passes(pool, limits)
-    if not passes.any():
-        what = "every membership" if members is None else "this membership"
-        raise Infeasible(
-            shut_out(limits, nearest_values(screen.values(pool, limits), limits), what)
-        )
-    pool = pool[passes]
+    pool = screen.sift(pool, limits, "every membership" if members is None else "this membership")
 
     def solve(batch: np.ndarray, priced: bool, label: str = "") -> list[Trial]:
         groups = [tuple(compress(case.candidates, bits)) for bits in batch]

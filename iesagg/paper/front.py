@@ -93,8 +93,3 @@ def rank(
 def max_penalty(case: Case) -> float:
     """The top of the range of penalties: by default five times the mean buying price."""
     return case.settings.search.max_penalty_per_kwh or 5 * Scale.of(case).price
-
-
-def every_membership(count: int) -> np.ndarray:
-    """All rows of ``count`` bits."""
-    return (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)

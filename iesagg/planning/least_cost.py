@@ -18,7 +18,7 @@ from iesagg.network.flow import site_draw
 from iesagg.planning.appraisal import Bits, members_of, on_its_own
 from iesagg.planning.benders import Groups
 from iesagg.planning.least_excess import beyond_the_wires
-from iesagg.planning.membership_search import MembershipSearch, pool_of
+from iesagg.planning.membership_search import MembershipSearch
 from iesagg.planning.network_rounds import Rounds
 from iesagg.tolerance import Scale
 
@@ -125,7 +125,7 @@ def _choose(search: MembershipSearch, names: tuple[str, ...] | None) -> Choice:
         return f"{who}, which saves {search.savings(group):,.2f} {unit}"
 
     if names is None:
-        search.check_screen(pool_of(search.screen, search.count), "every membership")
+        search.pool()
         rest = search.run()
         while (chosen := search.best()) is not None and not search.even(chosen):
             pass
@@ -164,7 +164,7 @@ def _choose(search: MembershipSearch, names: tuple[str, ...] | None) -> Choice:
     else:
         chosen = (*(name in names for name in case.candidates), True)
         if names:
-            search.check_screen(np.array([chosen[:-1]]), "this membership")
+            search.screen.sift(np.array([chosen[:-1]]), search.limits, "this membership")
         groups.solve([chosen])
         if not np.isfinite(groups.solved[chosen].cost) or not search.even(chosen):
             beyond = beyond_the_wires(case, chosen, " of these members")

@@ -6,19 +6,10 @@ import time
 import numpy as np
 
 from iesagg.case import Case
-from iesagg.errors import Infeasible
 from iesagg.model.baseline import baselines
 from iesagg.model.limits import limit
 from iesagg.model.plan import Plan, plan_from
-from iesagg.model.screens import (
-    Screen,
-    breach,
-    fluctuation,
-    nearest_values,
-    needed_limits,
-    shut_out,
-)
-from iesagg.paper.front import every_membership
+from iesagg.model.screens import Screen, breach, fluctuation, needed_limits, shut_out
 from iesagg.planning.appraisal import Bits, operation_of
 from iesagg.planning.benders import ROUND, Groups, within
 from iesagg.solving.workers import progress_bar
@@ -169,18 +160,16 @@ class MembershipSearch:
                 break
         return best
 
-    def check_screen(self, pool: np.ndarray, what: str) -> None:
-        if not self.screen.passes(pool, self.limits).any():
-            nearest = nearest_values(self.screen.values(pool, self.limits), self.limits)
-            raise Infeasible(shut_out(self.limits, nearest, what))
+    def pool(self) -> np.ndarray:
+        """Some memberships that pass the screen. It raises if none can."""
+        return self.screen.sift(self.screen.pool(FEW), self.limits, "every membership")
 
     def why_not(self, what: str) -> str:
         if self.uneven:
             return shut_out(self.limits, {"max_fluctuation": min(self.uneven.values())}, what)
         tried = [group for group in self.groups.solved if self.passes(group)]
         if not tried:  # The cuts ruled out every membership that passes the screen.
-            pool = pool_of(self.screen, self.count)
-            tried = [(*bits, True) for bits in pool[self.screen.passes(pool, self.limits)].tolist()]
+            tried = [(*bits, True) for bits in self.pool().tolist()]
         needs = min(
             (needed_limits(operation_of(self.case, group)) for group in tried[-8:]),
             key=lambda own: (
@@ -189,11 +178,3 @@ class MembershipSearch:
             ),
         )
         return shut_out(self.limits, needs, what)
-
-
-def pool_of(screen: Screen, count: int) -> np.ndarray:
-    """Every membership if there are few. If not, those of the greatest consumers."""
-    if count <= FEW:
-        return every_membership(count)
-    rank = np.argsort(np.argsort(-screen.consumption[:-1], kind="stable"))
-    return rank < np.arange(count + 1)[:, None]

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 
 from iesagg.errors import InputError
+from iesagg.model.screens import every_membership
 from iesagg.solving.highs import Program
 
 
@@ -88,4 +89,4 @@ def _game(worth: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     n = worth.size.bit_length() - 1
     if n < 1 or worth.shape != (2**n,) or worth[0] != 0 or not np.isfinite(worth).all():
         raise InputError("A game of n players needs 2**n finite worths, the first of them zero.")
-    return worth, np.arange(2**n)[:, None] >> np.arange(n) & 1 == 1
+    return worth, every_membership(n)
