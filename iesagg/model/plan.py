@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from iesagg.case import Case
 from iesagg.errors import InputError
@@ -69,10 +70,20 @@ def check_trade_off(peak_cap_kw: float | None, penalty_per_kwh: float) -> None:
         )
 
 
+def joining_paid(fees: ArrayLike, bits: ArrayLike, community: ArrayLike) -> np.ndarray:
+    """What each site pays a day to share the meter, by row of bits. One alone pays nothing."""
+    inside = np.asarray(bits, bool)
+    return np.multiply(fees, inside) * (inside.sum(axis=-1) + np.asarray(community) > 1)[..., None]
+
+
+def joining_fees(case: Case, sites: Sequence[str]) -> np.ndarray:
+    return np.array([case.site(name).joining_cost_per_day for name in sites], float)
+
+
 def joining_costs(case: Case, members: Sequence[str], community: bool = True) -> np.ndarray:
-    """What each member pays a day to share the meter. A site with no company pays nothing."""
-    shared = len(members) + (community and bool(case.community)) > 1
-    return shared * np.array([case.site(name).joining_cost_per_day for name in members], float)
+    """What each member of one cluster pays."""
+    beside = community and bool(case.community)
+    return joining_paid(joining_fees(case, members), [True] * len(members), beside)
 
 
 def cost_to_beat(case: Case, base: Baselines, members: Sequence[str]) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 
 from iesagg.case import Case
 from iesagg.model.baseline import Baselines
-from iesagg.model.plan import cost_to_beat
+from iesagg.model.plan import cost_to_beat, joining_fees, joining_paid
 from iesagg.model.site import fixed_spill
 from iesagg.model.tariff import Month, months
 from iesagg.paper.firm_plans import AIMS, CAPPED, CHARGED, COST, PEAK, UNUSED, Trial
@@ -38,7 +38,7 @@ class Bounds:
         self.to_beat = np.append(
             base.cost_per_day[list(case.candidates)], cost_to_beat(case, base, [])
         )
-        self.joining = np.array([case.site(name).joining_cost_per_day for name in case.candidates])
+        self.joining = joining_fees(case, case.candidates)
         self.spill = 24 * fixed_spill(case, case.community).mean()
         self.available = np.array(
             [24 * case.renewable(sites).mean() for sites in [*case.candidates, case.community]]
@@ -69,8 +69,8 @@ class Bounds:
         return self._to_beat(inside)[:, None] - cost / self.case.days
 
     def _to_beat(self, inside: np.ndarray) -> np.ndarray:
-        shared = inside[:, :-1].sum(axis=1) + bool(self.case.community) > 1
-        return inside @ self.to_beat - shared * (inside[:, :-1] @ self.joining)
+        paid = joining_paid(self.joining, inside[:, :-1], bool(self.case.community))
+        return inside @ self.to_beat - paid.sum(axis=1)
 
     def _month(self, inside: np.ndarray, month: Month, caps: np.ndarray) -> np.ndarray:
         """The least that a month can cost under each cap, with its demand charge."""

@@ -10,7 +10,7 @@ from iesagg.case import Case
 from iesagg.errors import Infeasible, InputError
 from iesagg.model.omissions import for_paper
 from iesagg.model.period import stretches
-from iesagg.model.plan import Plan, check_trade_off, make_plan
+from iesagg.model.plan import Plan, check_trade_off, joining_paid, make_plan
 from iesagg.model.site import fixed_demand, fixed_spill
 from iesagg.model.tariff import Flows, daily_bill
 from iesagg.paper.market import market, read_meter
@@ -111,7 +111,8 @@ def best_mix(
 
 def joining_cost(case: Case, units: Sequence[FirmUnit]) -> float:
     """What the sites of one day's units pay to share the meter."""
-    return sum(unit.joining_cost for unit in units) * (len(units) + bool(case.community) > 1)
+    fees = [unit.joining_cost for unit in units]
+    return float(joining_paid(fees, [True] * len(units), bool(case.community)).sum())
 
 
 def _by_day(case: Case, offers: Offers) -> tuple[list[str], list[list[FirmUnit]]]:

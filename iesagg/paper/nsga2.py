@@ -22,7 +22,7 @@ from iesagg.model.baseline import baselines
 from iesagg.model.footprint import likely_spill
 from iesagg.model.limits import GRID_LIMITS
 from iesagg.model.omissions import for_paper
-from iesagg.model.plan import OBJECTIVES, cost_to_beat, joining_costs, measure
+from iesagg.model.plan import OBJECTIVES, cost_to_beat, joining_fees, joining_paid, measure
 from iesagg.model.screens import Screen, breach, fluctuation, nearest_values, shut_out
 from iesagg.model.site import fixed_spill
 from iesagg.paper.fairness import gini, marginal_price
@@ -58,7 +58,7 @@ class Genome:
         self.to_beat = cost_to_beat(case, base, [])
         shape = self.merit.baseline.shape
         self.renewable = np.reshape(list(map(case.renewable, self.sites)), shape)
-        self.joining = joining_costs(case, self.sites).any()
+        self.joining = joining_fees(case, self.sites)
 
     def evaluate(self, genes: np.ndarray, limits: Cluster | None = None) -> pd.DataFrame:
         """A row a plan: its objectives, what its limits look at, and its ``breach`` of them."""
@@ -72,9 +72,7 @@ class Genome:
         penalties = max_penalty(case) * penalty**2
         result = self.merit.dispatch(bits, caps, penalties, limits)
         gains = bits * self.alone - result.running
-        if self.joining:
-            for gain, own in zip(gains, bits, strict=True):
-                gain[own] -= joining_costs(case, list(compress(self.sites, own)))
+        gains -= joining_paid(self.joining, bits, bool(case.community))
         flows, renewable = result.flows, result.available
         if any(site.limited for site in case.sites):  # These curtail behind their own connections.
             spill = np.einsum("ps,psdt->pdt", bits, likely_spill(case, self.sites, result.net))

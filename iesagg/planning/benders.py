@@ -16,7 +16,7 @@ from iesagg.errors import Infeasible
 from iesagg.model import outcome
 from iesagg.model.outcome import Outcome, read
 from iesagg.model.period import settled, stretches
-from iesagg.model.plan import joining_costs
+from iesagg.model.plan import joining_costs, joining_fees
 from iesagg.model.switches import Found
 from iesagg.planning.appraisal import (
     Appraisal,
@@ -88,8 +88,7 @@ class Groups:
     @property
     def values(self) -> np.ndarray:
         """Each player's part of `to_beat` in a group of two or more."""
-        case = self.case
-        return self.alone - [*(case.site(s).joining_cost_per_day for s in case.candidates), 0.0]
+        return self.alone - np.append(joining_fees(self.case, self.case.candidates), 0.0)
 
     def solve(self, groups: list[Bits]) -> None:
         new = [group for group in dict.fromkeys(groups) if group not in self.solved]

@@ -13,7 +13,7 @@ from iesagg.case import Case
 from iesagg.model.baseline import baselines
 from iesagg.model.ledger import COMMUNITY as COMMUNITY
 from iesagg.model.period import relax, stretches
-from iesagg.model.plan import joining_costs
+from iesagg.model.plan import joining_fees, joining_paid
 from iesagg.model.reuse import reused
 from iesagg.solving.workers import spread
 from iesagg.tolerance import Scale
@@ -44,15 +44,11 @@ def worth_of(case: Case, members: tuple[str, ...], masks: Sequence[int]) -> np.n
         for i in range(0, len(masks), size)
     ]
     gross = np.concatenate(spread(_worths, tasks, "Coalitions")).reshape(-1, len(masks))
-    worth = gross.sum(axis=0) / case.days - joining(case, members, masks)
+    bits = np.array([[mask >> i & 1 for i in range(len(members) + 1)] for mask in masks])
+    beside = bits[:, -1] * bool(case.community)
+    paid = joining_paid(joining_fees(case, members), bits[:, :-1], beside)
+    worth = gross.sum(axis=0) / case.days - paid.sum(axis=1)
     return np.where(np.abs(worth) > tolerance(case, members), worth, 0.0)
-
-
-def joining(case: Case, members: tuple[str, ...], masks: Sequence[int]) -> np.ndarray:
-    """The joining costs that each coalition pays a day."""
-    groups = ([name for i, name in enumerate(members) if mask >> i & 1] for mask in masks)
-    beside = (bool(mask >> len(members)) for mask in masks)
-    return np.array([joining_costs(case, *pair).sum() for pair in zip(groups, beside, strict=True)])
 
 
 def costs_alone(case: Case, members: tuple[str, ...]) -> list[list[float]]:
