@@ -125,9 +125,7 @@ def _with_foresight(case: Case, found: LeastCost | str) -> _Outcome:
 
 def _idle(case: Case) -> tuple[_Outcome, LeastCost | str]:
     """The least-cost plan of the same sites without anything that moves energy in time."""
-    kept = [tuple(d for d in site.devices if d.family not in MOVERS) for site in case.sites]
-    sites = [s.model_copy(update={"devices": own}) for s, own in zip(case.sites, kept, strict=True)]
-    still = case.unchecked(sites=tuple(sites))
+    still = case.changed(lambda _, device: None if device.family in MOVERS else device)
     found = _least_cost(still, still.candidates)
     return _with_foresight(still, found), found
 

@@ -403,6 +403,14 @@ class Case:
         vars(copy)["_columns"] = {k: v for k, v in copy._columns.items() if k in copy._series}
         return copy
 
+    def changed(self, change: Callable[[str, Device], Device | None]) -> "Case":
+        """A quick copy with ``change(site, device)`` in place of each device, unless it is None."""
+        sites = []
+        for site in self.sites:
+            devices = tuple(filter(None, (change(site.name, d) for d in site.devices)))
+            sites.append(site.model_copy(update={"devices": devices}))
+        return self.unchecked(sites=tuple(sites))
+
     def window(self, days: range, series: Mapping[str, np.ndarray] | None = None) -> "Case":
         """Some days of the period, with these values for some series. Nothing is validated."""
         start = self.settings.period.start + datetime.timedelta(days.start)

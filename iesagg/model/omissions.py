@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from iesagg.case import Case, Device, Site
+from iesagg.case import Case, Device
 from iesagg.case.equipment import OWN_CHARGES
 from iesagg.case.model import INVERTED, OVERNIGHT, RULES, SWITCHES
 from iesagg.errors import LeftOut
@@ -75,19 +75,16 @@ def _without(case: Case, terms: Collection[str], note: str = "") -> Case:
         return case
     warnings.warn(note, LeftOut, stacklevel=4)
 
-    def plain(device: Device) -> Device:
+    def plain(_: str, device: Device) -> Device:
         changes = {k: Device.model_fields[k].default for k in SWITCHES if k in terms}
         overnight = OVERNIGHT in terms and device.family == "vehicles"
         return device.model_copy(update=changes | ({"departure_hour": 0.0} if overnight else {}))
 
-    def site(own: Site) -> Site:
-        changes = dict.fromkeys(OWN_CHARGES if OWN_TARIFFS in terms else ())
-        return own.model_copy(update=changes | {"devices": tuple(map(plain, own.devices))})
-
-    case = as_built(case, {}) if OPTIONS in terms else case
+    case = (as_built(case, {}) if OPTIONS in terms else case).changed(plain)
+    lacking = dict.fromkeys(OWN_CHARGES if OWN_TARIFFS in terms else ())
     period = {"storage": "day"} if 'storage = "period"' in terms else {}
     case = case.unchecked(
-        sites=tuple(map(site, case.sites)),
+        sites=tuple(site.model_copy(update=lacking) for site in case.sites),
         period=period | ({"timezone": None} if SUMMER in terms else {}),
         tariff={"sharing_fee": None} if FEE in terms else {},
         cluster={"meter": "shared"} if OWN_METERS in terms else {},

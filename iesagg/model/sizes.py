@@ -107,8 +107,4 @@ def as_built(case: Case, shares: Shares) -> Case:
         sizes = {k: share * v for k in _SCALED if (v := getattr(device, k)) is not None}
         return device.model_copy(update=sizes | {"optional": False}) if device.optional else device
 
-    sites = [
-        site.model_copy(update={"devices": tuple(built(site.name, d) for d in site.devices)})
-        for site in case.sites
-    ]
-    return case.unchecked(sites=tuple(sites)) if case.options else case
+    return case.changed(built) if case.options else case
