@@ -146,7 +146,7 @@ def _measure(policy: str, outcome: _Outcome, alone: float) -> tuple[Plan, pd.Dat
     plan = plan_from(case, policy, run.outcome, alone)
     cost = money(run.outcome.ledger).sum(axis=1) + joining_costs(case, case.candidates).sum()
     peaks = run.outcome.grid["import_kw"].to_numpy().reshape(case.days, -1).max(axis=1)
-    days = {"time": case.times[:: case.steps_per_day], "policy": policy, "cost": cost.to_numpy()}
+    days = {"time": case.dates, "policy": policy, "cost": cost.to_numpy()}
     days |= {"peak_import_kw": peaks, "peak_guess_kw": run.guesses}
     return plan, pd.DataFrame(days)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from iesagg.case.messages import key
 from iesagg.case.wall_clock import on_the_wall
 from iesagg.errors import InputError
 
@@ -175,8 +176,12 @@ class Column:
         return f" To use another year, set typical_year = true under [{section}]."
 
 
-def from_values(name: str, given: Any, times: pd.DatetimeIndex) -> Column:
-    """A series given in Python: a number, values that repeat to fill the period, or a Series."""
+def from_python(series: Any, times: pd.DatetimeIndex) -> dict[str, Column]:
+    """Series by name, each a number, values that repeat to fill the period, or a Series."""
+    return {key(name): _column(name, given, times) for name, given in series.items()}
+
+
+def _column(name: str, given: Any, times: pd.DatetimeIndex) -> Column:
     source, starts = f"Series {name!r}", minutes(times)
     step = starts[1] - starts[0]
     try:

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Self
 
+import pandas as pd
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from iesagg.case.kinds import COLUMNS, KINDS, Kind, kinds_of
@@ -217,6 +218,19 @@ def assemble(site_rows: Sequence[Row], device_rows: Sequence[Row]) -> tuple[Site
         if not owned[name]:
             raise InputError(f"{where}: site {site.name!r} has no devices.")
     return tuple(s.model_copy(update={"devices": _named(owned[k])}) for k, (_, s) in sites.items())
+
+
+def sites_from(
+    devices: Sequence[Mapping[str, Any]] | pd.DataFrame, known: Mapping[str, Mapping[str, Any]]
+) -> tuple[Site, ...]:
+    """The sites of devices given in Python. One that is not ``known`` is a plain candidate."""
+    records = devices.to_dict("records") if isinstance(devices, pd.DataFrame) else devices
+    rows: list[Row] = [
+        (f"Device {number}", {k: v for k, v in row.items() if pd.isna(v) is not True})
+        for number, row in enumerate(records, 1)
+    ]
+    names = dict.fromkeys(cells["site"] for _, cells in rows if "site" in cells)
+    return assemble([(f"Site {n!r}", known.get(n, {"name": n})) for n in names], rows)
 
 
 def _at_most(limit: int, what: str, rows: Sequence[tuple[str, Any]]) -> None:

@@ -13,13 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iesagg.case.column import Column, from_values, minutes
-from iesagg.case.equipment import PROFILES, SWITCHES, Device, Row, Site, assemble
+from iesagg.case.column import Column, from_python, minutes
+from iesagg.case.equipment import PROFILES, SWITCHES, Device, Site, sites_from
 from iesagg.case.kinds import KINDS
 from iesagg.case.messages import key, suggest, validated
-from iesagg.case.ranges import LARGEST_VALUE as LARGEST_VALUE
 from iesagg.case.ranges import check_series
-from iesagg.case.settings import Settings, Tariff
+from iesagg.case.settings import Settings, Tariff, merged
 from iesagg.case.wall_clock import on_the_wall, standard_offset
 from iesagg.case.wires import Wires
 from iesagg.errors import InputError
@@ -53,7 +52,7 @@ class Case:
 
     def __post_init__(self) -> None:
         if isinstance(self._series, pd.DataFrame):
-            object.__setattr__(self, "_series", _from_python(self._series, self.times))
+            object.__setattr__(self, "_series", from_python(self._series, self.times))
         check_series(self)
 
     @property
@@ -71,7 +70,12 @@ class Case:
     @cached_property
     def times(self) -> pd.DatetimeIndex:
         """The start of every step of the period."""
-        return _times(self.settings)
+        return self.settings.period.times
+
+    @cached_property
+    def dates(self) -> pd.DatetimeIndex:
+        """The start of every day."""
+        return self.times[:: self.steps_per_day]
 
     @cached_property
     def billing_months(self) -> np.ndarray:
@@ -325,7 +329,7 @@ class Case:
 
     def replace(self, **tables: Any) -> "Case":
         """A copy with some settings changed: ``case.replace(period={"days": 3})``."""
-        settings = validated(Settings, _merged(self.settings.model_dump(), tables), "Settings")
+        settings = validated(Settings, merged(self.settings.model_dump(), tables), "Settings")
         if settings.period.timezone != self.settings.period.timezone:
             raise InputError("period.timezone applies as files are read: set it in case.toml.")
         old, new = (s.network.file if s.network else "ieee57" for s in (self.settings, settings))
@@ -340,7 +344,7 @@ class Case:
         A site with no row left is dropped, and a new name becomes a candidate.
         """
         known = {site.name: site.model_dump(exclude={"devices"}) for site in self.sites}
-        return dataclasses.replace(self, sites=_sites(devices, known))
+        return dataclasses.replace(self, sites=sites_from(devices, known))
 
     def with_sites(self, **columns: Any) -> "Case":
         """A copy with columns of ``sites.csv`` set, such as ``joining_cost_per_day=600``.
@@ -352,14 +356,14 @@ class Case:
             each = given if hasattr(given, "items") else dict.fromkeys(self.candidates, given)
             for name, value in each.items():
                 known[self.site(name).name][column] = value
-        return dataclasses.replace(self, sites=_sites(self.devices, known))
+        return dataclasses.replace(self, sites=sites_from(self.devices, known))
 
     def with_series(self, **columns: Any) -> "Case":
         """A copy with series added or replaced: ``case.with_series(price=2 * case.series.price)``.
 
         Each is a number, a Series indexed by time, or values that repeat to fill the period.
         """
-        new = _from_python(columns, self.times)
+        new = from_python(columns, self.times)
         return dataclasses.replace(self, _series={**self._series, **new})
 
     def with_rules(self, *rules: Callable[[Any], None]) -> "Case":
@@ -469,10 +473,10 @@ def make_case(
     Series are given as to `Case.with_series`.
     """
     one_day = {"period": {"start": "2025-01-01", "days": 1}}
-    settings = validated(Settings, _merged(one_day, tables), "Settings")
+    settings = validated(Settings, merged(one_day, tables), "Settings")
     names = [fixed] if isinstance(fixed, str) else list(fixed)
-    sites = _sites(devices, {name: {"name": name, "role": "fixed"} for name in names})
-    case = Case(settings, sites, _from_python(series, _times(settings)))
+    sites = sites_from(devices, {name: {"name": name, "role": "fixed"} for name in names})
+    case = Case(settings, sites, from_python(series, settings.period.times))
     for name in names:
         case.site(name)
     return case
@@ -494,31 +498,3 @@ def candidate_names(case: Case, sites: Iterable[str] | str | None) -> tuple[str,
         if names.count(name) > 1:
             raise InputError(f"{name!r} is named twice.")
     return tuple(name for name in case.candidates if name in names)
-
-
-def _times(settings: Settings) -> pd.DatetimeIndex:
-    period = settings.period
-    count = period.days * 1440 // period.step_minutes
-    return pd.date_range(period.start, periods=count, freq=f"{period.step_minutes}min", name="time")
-
-
-def _from_python(series: Any, times: pd.DatetimeIndex) -> dict[str, Column]:
-    return {key(name): from_values(name, given, times) for name, given in series.items()}
-
-
-def _merged(old: Any, new: Any) -> Any:
-    if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
-        return new
-    return {**old, **{name: _merged(old.get(name), value) for name, value in new.items()}}
-
-
-def _sites(
-    devices: Sequence[Mapping[str, Any]] | pd.DataFrame, known: Mapping[str, Mapping[str, Any]]
-) -> tuple[Site, ...]:
-    records = devices.to_dict("records") if isinstance(devices, pd.DataFrame) else devices
-    rows: list[Row] = [
-        (f"Device {number}", {k: v for k, v in row.items() if pd.isna(v) is not True})
-        for number, row in enumerate(records, 1)
-    ]
-    names = dict.fromkeys(cells["site"] for _, cells in rows if "site" in cells)
-    return assemble([(f"Site {n!r}", known.get(n, {"name": n})) for n in names], rows)

@@ -2,9 +2,11 @@
 
 import datetime
 import zoneinfo
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -69,6 +71,11 @@ class Period(Frozen):
     storage: Literal["day", "period"] = "day"
 
     extras = ("storage",)
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        count, step = self.days * 1440 // self.step_minutes, f"{self.step_minutes}min"
+        return pd.date_range(self.start, periods=count, freq=step, name="time")
 
     @field_validator("start", mode="wrap")
     @classmethod
@@ -211,3 +218,10 @@ class Settings(Frozen):
     solver: Solver = Solver()
 
     extras = ("solver", "region")
+
+
+def merged(old: Any, new: Any) -> Any:
+    """Tables of settings, with those keys changed that ``new`` has."""
+    if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
+        return new
+    return {**old, **{name: merged(old.get(name), value) for name, value in new.items()}}

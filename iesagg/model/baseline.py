@@ -89,7 +89,7 @@ def _baselines(case: Case) -> Baselines:
     tasks = [(cases[name], days) for name in case.candidates for days in stretches(cases[name])]
     results = spread(_solve, tasks, "Baselines")
     net, curtailed, running, items, dispatch = {}, {}, {}, {}, []
-    gaps, dates = pd.Series(0.0, list(cases), name="gap_per_day"), case.times[:: case.steps_per_day]
+    gaps = pd.Series(0.0, list(cases), name="gap_per_day")
     for name, own in cases.items():
         parts = [result for task, result in zip(tasks, results, strict=True) if task[0] is own]
         if parts:
@@ -101,7 +101,7 @@ def _baselines(case: Case) -> Baselines:
         flows = settle_period(own, demand, case.available(name))
         if parts and own.linked:
             flows = Flows(*by_day(case, outcome.grid))
-        paid = pd.DataFrame(paid, dates)
+        paid = pd.DataFrame(paid, case.dates)
         net[name], curtailed[name] = demand.ravel() + 0.0, flows.curtailed_kw.ravel()
         running[name], items[name] = money(paid).sum(axis=1).mean(), paid.copy()
         for item, amounts in statement(own, flows).items():

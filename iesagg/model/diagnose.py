@@ -76,7 +76,7 @@ def _vehicles(case: Case, name: str, days: range) -> Iterator[str]:
             for day in (day for day in days if most[day] * (1 + 1e-9) < (device.energy_kwh or 0)):
                 yield (
                     f"{name} cannot charge its vehicles on "
-                    f"{case.times[day * case.steps_per_day]:%Y-%m-%d}: {device.name} needs "
+                    f"{case.dates[day]:%Y-%m-%d}: {device.name} needs "
                     f"energy_kwh = {device.energy_kwh:.10g} of electricity, but power_kw and "
                     f"availability_profile allow {most[day]:.5g} kWh."
                 )

@@ -94,5 +94,5 @@ class Ledger:
             values = read(amounts) if peak_of is None else monthly_peaks(case, read(peak_of))
             for item, days in tally(case, values, rates).items():
                 columns[owner, item] = columns.get((owner, item), 0.0) + days
-        table = pd.DataFrame(columns, case.times[:: case.steps_per_day])
+        table = pd.DataFrame(columns, case.dates)
         return table.rename_axis(columns=["owner", "item"])

@@ -24,13 +24,12 @@ class Month(NamedTuple):
 
 def day_shares(case: Case) -> np.ndarray:
     """The share of its calendar month that each day is."""
-    return 1 / case.times[:: case.steps_per_day].days_in_month.to_numpy()
+    return 1 / case.dates.days_in_month.to_numpy()
 
 
 def months(case: Case) -> list[Month]:
-    dates = case.times[:: case.steps_per_day]
     rates = case.settings.tariff.demand_charge * day_shares(case)
-    firsts = [0, *(1 + np.flatnonzero(dates.day[1:] == 1)).tolist(), case.days]
+    firsts = [0, *(1 + np.flatnonzero(case.dates.day[1:] == 1)).tolist(), case.days]
     return [
         Month(range(a, b), float(rates[a:b].sum()))
         for a, b in zip(firsts, firsts[1:], strict=False)

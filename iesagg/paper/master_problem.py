@@ -120,18 +120,18 @@ def _by_day(case: Case, offers: Offers) -> tuple[list[str], list[list[FirmUnit]]
     units = {(unit.site, unit.date): unit for unit in offers.units}
     if len(units) < len(offers.units):
         raise InputError("The offers hold one site's day twice.")
-    sites, dates = list(dict.fromkeys(site for site, _ in units)), case.times.date
+    sites, dates = list(dict.fromkeys(site for site, _ in units)), case.dates.date
     for site in sites:
         if site in case.community:
             raise InputError(f"{site} has offers, but is a fixed site of the case.")
-        for date in dates[:: case.steps_per_day]:
+        for date in dates:
             if (site, date) not in units:
                 raise InputError(f"{site} has no offers for {date}.")
             if (count := len(units[site, date].available_kw)) != case.steps_per_day:
                 raise InputError(
                     f"{site} offers {count} steps on {date}, not {case.steps_per_day}."
                 )
-    return sites, [[units[site, date] for site in sites] for date in dates[:: case.steps_per_day]]
+    return sites, [[units[site, date] for site in sites] for date in dates]
 
 
 def coordinate(
@@ -153,7 +153,7 @@ def coordinate(
     )
     for day in np.flatnonzero(short > scale_of(case, days[0]).noise_kw)[:1]:
         raise Infeasible(
-            f"On {case.times[day * case.steps_per_day]:%Y-%m-%d} the best mix of the offers "
+            f"On {case.dates[day]:%Y-%m-%d} the best mix of the offers "
             f"misses the cap or the grid's limits by {short[day]:.4g} kW."
         )
     renewable = case.renewable(case.community)

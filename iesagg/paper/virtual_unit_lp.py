@@ -98,7 +98,7 @@ def box_plan(
         try:
             program.solve()
         except Infeasible:
-            date = case.times[days[0] * case.steps_per_day]
+            date = case.dates[days[0]]
             when = f"in {date:%B %Y}" if len(days) > 1 else f"on {date.date()}"
             raise Infeasible(f"The boxes cannot keep to the cap and limits {when}.") from None
         program.load()

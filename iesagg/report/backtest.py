@@ -41,7 +41,7 @@ def worst_day_causes(result: Backtest) -> dict[str, Any]:
     A series' error is weighed by the kW of the devices that follow it.
     """
     (day, extra), case = worst_day(result), result.case
-    date = case.times[day * case.steps_per_day]
+    date = case.dates[day]
     ours, best = (money(result.plans[k].ledger).iloc[day] for k in ("rolling", "perfect"))
     rise = ours.sub(best, fill_value=0).groupby("item").sum()
     built = as_built(case, shares_in(case, result.plans["perfect"].dispatch))

@@ -48,7 +48,7 @@ def render(study: Study, summary: dict[str, Any]) -> str:
         broken=checks.broken_promises(case, study.audit) if study.audit else [],
         missed=study.audit is not None and study.audit.missed_share > checks.SLIGHT_RATE,
         slight=checks.slight_money(case),
-        date=case.times[day * case.steps_per_day],
+        date=case.dates[day],
         cost_alone={**alone, "community": alone[list(case.community)].sum()},
     )
 

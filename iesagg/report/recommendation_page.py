@@ -75,8 +75,8 @@ def render(result: Recommendation, summary: dict[str, Any]) -> str:
         own_peaks_kw=base.draw[inside].max().clip(lower=0).sum(),
         above_tariff=int(np.sum(prices > buy + step)),
         below_tariff=int(np.sum(by_day(case, result.give_prices) < case.sell_price - step)),
-        date=case.times[day * case.steps_per_day].date(),
-        dearest=case.times[dearest * case.steps_per_day].date(),
+        date=case.dates[day].date(),
+        dearest=case.dates[dearest].date(),
     )
 
 
