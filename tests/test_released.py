@@ -1,6 +1,5 @@
 """Programs, cases, results and offers of every release keep working."""
 
-import dataclasses
 import inspect
 import json
 import runpy
@@ -49,12 +48,11 @@ def test_a_released_name_keeps_its_arguments_and_fields(line):
     module, dotted, *released = line.replace(":", " ").split()
     names = dotted.split(".")
     found = reduce(getattr, names, __import__(module, fromlist=names[:1]))
-    if dataclasses.is_dataclass(found):
-        assert set(released) <= {*dir(found), *(field.name for field in dataclasses.fields(found))}
-    elif released:
-        signature = inspect.signature(found)
-        assert list(signature.parameters)[: len(released)] == released
-        for added in list(signature.parameters.values())[len(released) :]:
+    if released:
+        taken = inspect.signature(found).parameters.values()
+        parameters = [each for each in taken if not each.name.startswith("_")]
+        assert [each.name for each in parameters[: len(released)]] == released
+        for added in parameters[len(released) :]:
             assert added.default is not added.empty or added.kind is added.VAR_KEYWORD
 
 

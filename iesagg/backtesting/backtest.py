@@ -271,7 +271,7 @@ def backtest(
     columns = "cost_per_day savings_per_day peak_import_kw curtailment_rate unmet_kwh score"
     planned = None
     if not isinstance(found, str):
-        planned = settle_plan(searched, found).settlement["gain_per_day"]
+        planned = settle_plan(searched, found).table["gain_per_day"]
     days = pd.concat([days for _, days in measured.values()], ignore_index=True)
     cautions, remarks = findings(
         as_built(case, shares[0]), record, table, trouble, plans["rolling"]

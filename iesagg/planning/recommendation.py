@@ -14,7 +14,7 @@ from iesagg.network import NetworkResult, check_network, power_flow
 from iesagg.planning.appraisal import for_leavers
 from iesagg.planning.investments import Investments, investments
 from iesagg.planning.least_cost import least_cost
-from iesagg.planning.settlement import Settlement, settle_plan
+from iesagg.planning.settlement import Particulars, settle_plan
 from iesagg.sharing.games import greatest_excess, shapley
 from iesagg.sharing.worth import COMMUNITY, every_worth
 
@@ -30,7 +30,7 @@ class Aside(str):
 
 
 @dataclass(frozen=True, eq=False)
-class Recommendation(Settlement):
+class Recommendation(Particulars):
     """Everything that :func:`~iesagg.plan` finds. Money is a day."""
 
     case: Case
@@ -42,6 +42,13 @@ class Recommendation(Settlement):
     savings_bound_per_day: float
     #: What the community saves behind one meter with no member, and without the cluster's limits.
     community_savings_per_day: float
+    #: The internal price of taking a kWh in each step.
+    prices: pd.Series = field(repr=False)
+    #: A row for each member and fixed site. Its gain is its cost alone, less its bill and its
+    #: joining cost, plus the transfer that it receives.
+    settlement: pd.DataFrame = field(repr=False)
+    #: A ``verdict`` in words, and the checks behind it. ``stable`` is ``None`` if not proven.
+    stability: dict[str, Any] = field(repr=False)
     #: A row a candidate: whether it ``joins`` and ``why``. ``change_per_day`` is what reversing
     #: that would add to the savings, or unless ``exact`` a bound above it.
     candidates: pd.DataFrame = field(repr=False)
@@ -120,7 +127,7 @@ def plan(
     elif 2 ** (len(chosen.members) + 1) * case.days * rounds > SHAPLEY_SOLVES:
         why = "it would take longer than the plan itself"
     elif chosen.members:
-        beside = _beside_shapley(leaving, chosen, settled.settlement["gain_per_day"], noise)
+        beside = _beside_shapley(leaving, chosen, settled.table["gain_per_day"], noise)
     said = f"The Shapley split is left out, since {why}. The bills and their proof do not need it."
     notes += [Aside(said)] * bool(why)
     flows = [power_flow(case, own) if case.settings.network else None for own in (chosen, None)]
@@ -138,5 +145,6 @@ def plan(
         network_alone=flows[1],
         notes=tuple(notes),
         investments=investments(found),
-        **vars(settled),
+        settlement=settled.table,
+        **{name: value for name, value in vars(settled).items() if name != "table"},
     )

@@ -18,33 +18,31 @@ from iesagg.planning.transfers import Transfers, transfers
 from iesagg.sharing.worth import COMMUNITY
 
 
-@dataclass(frozen=True, eq=False)
-class Settlement:
-    """A plan's prices and bills, and whether they hold. Money is a day."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Particulars:
+    """What lies behind a plan's bills."""
 
-    #: The internal price of a kWh in each step, for taking it and for giving it. The two differ
-    #: only with a sharing fee or own meters.
-    prices: pd.Series = field(repr=False)
-    give_prices: pd.Series = field(repr=False)
+    #: The internal price of giving a kWh. It differs from that of taking one only with a sharing
+    #: fee or own meters.
+    give_prices: pd.Series = field(default_factory=pd.Series, repr=False)
     #: A row a step and site: its ``draw_kw`` after curtailment, and its locational ``price``.
     #: Sites outside the cluster run their baselines, and have no price.
-    flows: pd.DataFrame = field(repr=False)
+    flows: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     #: What one site of the cluster gives and another takes.
-    shared_kwh_per_day: float
-    #: A row for each member and fixed site. Its gain is its cost alone, less its bill and its
-    #: joining cost, plus the transfer that it receives.
-    settlement: pd.DataFrame = field(repr=False)
-    #: The same rows. ``items["alone"]`` and ``items["bill"]`` split those two costs by item.
-    items: pd.DataFrame = field(repr=False)
-    #: A ``verdict`` in words, and the checks behind it. ``stable`` is ``None`` if not proven.
-    stability: dict[str, Any] = field(repr=False)
+    shared_kwh_per_day: float = 0.0
+    #: A row a site. ``items["alone"]`` and ``items["bill"]`` split those two costs by item.
+    items: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     #: Which of the grid's limits bind, what they cost, and who gives way.
-    limits: Limits = field(repr=False)
+    limits: Limits = field(default_factory=Limits, repr=False)
 
-    @property
-    def table(self) -> pd.DataFrame:
-        """The released name of ``settlement``."""
-        return self.settlement
+
+@dataclass(frozen=True, eq=False)
+class Settlement(Particulars):
+    """As in a `Recommendation`, whose ``settlement`` is this ``table``."""
+
+    prices: pd.Series = field(repr=False)
+    table: pd.DataFrame = field(repr=False)
+    stability: dict[str, Any]
 
 
 def settle_plan(case: Case, found: LeastCost) -> Settlement:
@@ -89,7 +87,7 @@ def settle_plan(case: Case, found: LeastCost) -> Settlement:
     return Settlement(
         prices=pd.Series(prices.take, case.times, name="price"),
         give_prices=pd.Series(prices.give, case.times, name="give_price"),
-        settlement=table,
+        table=table,
         items=items,
         flows=pd.DataFrame({name: own.stack() for name, own in flows.items()}),
         shared_kwh_per_day=float(24 * shared_kw(draw, plan).mean()),
