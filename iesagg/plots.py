@@ -7,17 +7,16 @@ from iesagg.report.backtest_plots import (
     plot_forecast,
     plot_policies,
 )
+from iesagg.report.maps import plot_network, plot_site_prices
 from iesagg.report.plots import (
     legend_above,
     plot_day,
     plot_duration,
     plot_front,
     plot_grid,
-    plot_network,
     plot_prices,
     plot_schedule,
     plot_shares,
-    plot_site_prices,
     plot_voltages,
     thinned,
 )

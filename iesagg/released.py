@@ -57,6 +57,7 @@ MOVED = {
     "firm.search": "paper.firm_search",
     "operation.backtest": "backtesting.backtest",
     "recommendation": "planning.recommendation",
+    "report.plots": "report.maps report.style",
     "sharing.settlement": "planning.settlement",
     "site.baseline": "model.baseline",
     "site.day": "released",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
-from iesagg.report import checks, plots
+from iesagg.report import checks, maps, plots
 from iesagg.report.layout import HEIGHT, draw, draw_with_axes, fill, number, percent
 from iesagg.report.style import COLOURS
 
@@ -98,7 +98,7 @@ def plan_figures(
     if flow is not None and alone is not None:
         branches = flow.branches[["from_bus", "to_bus"]].to_numpy().tolist()
         if len(flow.buses) <= MAX_MAP_BUSES:
-            chart = partial(plots.plot_network, case=case, branches=branches, members=plan.members)
+            chart = partial(maps.plot_network, case=case, branches=branches, members=plan.members)
             figures["map"] = draw(chart, 4)
 
         def voltages(ax: Axes) -> Axes:

@@ -1,21 +1,21 @@
 """The plots that the report and the book share. Each takes an axis and returns it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 from unicodedata import east_asian_width
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from scipy.sparse.csgraph import shortest_path
 
+from iesagg import _moved
 from iesagg.case.model import Case
 from iesagg.model.plan import Plan
-from iesagg.network import NetworkResult
 from iesagg.paper.front import losses, rescale
-from iesagg.report.style import COLOURS, GREY, INK, site_colour
-from iesagg.report.style import use_style as use_style  # It was released here.
+from iesagg.report.style import COLOURS, INK, site_colour
+
+__getattr__ = partial(_moved, __name__)
 
 MODEL_LABELS = {"paper": "promised (paper model)", "firm": "firm"}
 #: What a front can be drawn against: the column's scale on the axis, and the axis's label.
@@ -27,7 +27,7 @@ FRONT_AXES = {
 MAX_MARKS, MAX_STEPS, MAX_STACKED = 400, 1000, 12
 
 
-def _short(name: str, room: int = 22) -> str:
+def short(name: str, room: int = 22) -> str:
     """A name cut to fit a figure. A Chinese character takes the room of two letters."""
     used = np.cumsum([1 + (east_asian_width(letter) in "WF") for letter in name])
     return name if (used <= room).all() else name[: (used < room).sum()] + "…"
@@ -117,14 +117,14 @@ def plot_schedule(ax: Axes, case: Case, plan: Plan, day: int = 0) -> Axes:
     for name, column in table.items():
         kw, colour = column.to_numpy(), site_colour(case, str(name))
         bottom = np.where(kw >= 0, above, below)
-        width, label = 0.92 * case.step_hours, _short(str(name))
+        width, label = 0.92 * case.step_hours, short(str(name))
         ax.bar(hours, kw, width, bottom, align="edge", color=colour, label=label)
         above, below = above + kw.clip(min=0), below + kw.clip(max=0)
     ax.use_sticky_edges = False
     ax.axhline(0, color=INK, linewidth=0.8)
     ax.set(xlim=(0, 24), xticks=range(0, 25, 4), xlabel="Hour of the day")
     ax.set_ylabel("Net demand (kW)")
-    wide = any(_short(name, 5) != name for name in plan.members)
+    wide = any(short(name, 5) != name for name in plan.members)
     return legend_above(ax, 2 if wide else 5)
 
 
@@ -175,116 +175,11 @@ def plot_shares(ax: Axes, case: Case, allocation: pd.DataFrame) -> Axes:
     bars = ax.barh(range(len(players)), allocation["payout_per_day"], color=colours)
     shares = [f"{share:.1%}" if np.isfinite(share) else "" for share in allocation["share"]]
     ax.bar_label(bars, shares, padding=3, fontsize=10)
-    ax.set_yticks(range(len(players)), [_short(player) for player in players])
+    ax.set_yticks(range(len(players)), [short(player) for player in players])
     ax.set(xlabel=f"Payout ({case.settings.currency} a day)", xmargin=0.15)
     ax.invert_yaxis()
     ax.grid(axis="y", visible=False)
     return ax
-
-
-def _layout(branches: Sequence[tuple[int, int]], roomy: list[int]) -> dict[int, np.ndarray]:
-    """Place buses so that distance on the page follows the number of branches between them.
-
-    Branches at the ``roomy`` buses are drawn longer, to leave space for names.
-    """
-    buses, ends = np.unique(branches, return_inverse=True)
-    linked = np.zeros((len(buses), len(buses)))
-    linked[tuple(ends.reshape(-1, 2).T)] = 1 + 0.7 * np.isin(branches, roomy).sum(axis=1)
-    hops = shortest_path(linked, directed=False)
-    hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1)
-    # Classical scaling gives the start, and stress majorisation untangles it.
-    centre = np.eye(len(buses)) - 1 / len(buses)
-    sizes, axes = np.linalg.eigh(-centre @ hops**2 @ centre / 2)
-    points = axes[:, :-3:-1] * np.sqrt(sizes[:-3:-1].clip(min=0))
-    points *= np.where(points[0] > 0, -1, 1)
-    points += np.random.default_rng(0).normal(0, 0.01, points.shape)
-    weight = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
-    inverse = np.linalg.pinv(np.diag(weight.sum(1)) - weight)
-    for _ in range(200):
-        apart = np.linalg.norm(points[:, None] - points, axis=2)
-        pull = weight * hops / apart.clip(min=1e-9)
-        points = inverse @ (np.diag(pull.sum(1)) - pull) @ points
-    return dict(zip(buses.tolist(), points, strict=True))
-
-
-def _label(ax: Axes, marks: list[tuple[str, np.ndarray]]) -> None:
-    """Name each mark above or below it, whichever is farther from other marks and names."""
-    taken = [point for _, point in marks]
-    step = np.array([0, 0.05 * ax.dataLim.height])
-    box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
-    for own, (name, point) in enumerate(marks):
-        others = np.delete(taken, own, axis=0)
-        above, below = (
-            np.linalg.norm((others - spot) * [0.5, 1], axis=1).min(initial=np.inf)
-            for spot in (point + step, point - step)
-        )
-        side = 1 if above >= below else -1
-        taken.append(point + side * step)
-        offset: Any = {"xytext": (0, 13 * side), "textcoords": "offset points"}
-        ax.annotate(name, tuple(point), ha="center", va="center", size=10, bbox=box, **offset)
-
-
-def _draw_branches(
-    ax: Axes, case: Case, branches: Sequence[tuple[int, int]]
-) -> dict[int, np.ndarray]:
-    """Draw the bare network, and give each bus's place."""
-    place = _layout(branches, [s.bus for s in case.sites if s.role == "candidate" and s.bus])
-    lines = [np.array([place[a], place[b]]) for a, b in branches]
-    ax.add_collection(LineCollection(lines, colors="#C4C4C4", linewidths=1, zorder=1))
-    x, y = np.transpose(list(place.values()))
-    ax.scatter(x, y, s=8, c="#C4C4C4", linewidths=0)
-    ax.margins(0.08)
-    ax.set_axis_off()
-    return place
-
-
-def plot_network(
-    ax: Axes, case: Case, branches: Sequence[tuple[int, int]], members: Iterable[str] | None = None
-) -> Axes:
-    """A map of the branches (pairs of buses) and the sites. Candidates left out are hollow."""
-    place = _draw_branches(ax, case, branches)
-    inside = set(case.candidates if members is None else members)
-    fixed = [place[s.bus] for s in case.sites if s.role == "fixed" and s.bus in place]
-    if fixed:
-        x, y = np.transpose(fixed)
-        ax.scatter(x, y, s=26, c=GREY, marker="s", lw=0, label="community")
-    names: dict[int, list[str]] = {}
-    for site in case.sites:
-        if site.role == "candidate" and site.bus in place:
-            colour = site_colour(case, site.name)
-            face = colour if site.name in inside else "white"
-            x, y = place[site.bus]
-            ax.scatter(x, y, s=110, c=face, edgecolors=colour, zorder=3)
-            names.setdefault(site.bus, []).append(site.name)
-    _label(ax, [(_short(", ".join(here)), place[bus]) for bus, here in names.items()])
-    ax.scatter([], [], s=70, c=INK, label="candidate" if members is None else "member")
-    if inside != set(case.candidates):
-        ax.scatter([], [], s=70, c="white", edgecolors=INK, label="stays outside")
-    return legend_above(ax)
-
-
-def plot_site_prices(ax: Axes, case: Case, flow: NetworkResult, prices: pd.Series) -> Axes:
-    """The same map, coloured by the sites' ``prices`` in one step, whose time is their name."""
-    branches = flow.branches[["from_bus", "to_bus"]]
-    place = _draw_branches(ax, case, branches.to_numpy().tolist())
-    full = branches[flow.flow_kva.loc[prices.name] > 0.99 * flow.branches["rating_kva"]].to_numpy()
-    lines = [np.array([place[a], place[b]]) for a, b in full]
-    name = "full branch" * bool(lines)
-    ax.add_collection(LineCollection(lines, colors=COLOURS["limit"], linewidths=3, label=name))
-    sites = [case.site(name) for name in prices.dropna().index]
-    ends: Any = {"vmin": prices.min(), "vmax": prices.max(), "edgecolors": INK, "linewidths": 0.5}
-    for role, label, marker, size in (
-        ("fixed", "community", "s", 36),
-        ("candidate", "member", "o", 110),
-    ):
-        own = {s.name: place[s.bus] for s in sites if s.role == role and s.bus in place}
-        x, y = np.reshape(list(own.values()), (-1, 2)).T
-        marks = ax.scatter(x, y, size, prices[list(own)], marker=marker, zorder=3, **ends)
-        ax.scatter([], [], size, "white", marker=marker, edgecolors=INK, label=label * bool(own))
-    _label(ax, [(_short(name), point) for name, point in own.items()])
-    label = f"{case.settings.currency} a kWh at {prices.name:%Y-%m-%d %H:%M}"
-    ax.figure.colorbar(marks, ax=ax, label=label, shrink=0.8)
-    return legend_above(ax)
 
 
 def envelope(values: pd.Series, extreme: str) -> pd.Series:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from iesagg.model.baseline import by_day
 from iesagg.paper.regional import regional_grid
 from iesagg.planning.recommendation import Aside, Recommendation
-from iesagg.report import checks, limits, plots
+from iesagg.report import checks, limits, maps, plots
 from iesagg.report.layout import ITEM_NAMES, draw, fill
 from iesagg.report.page import peak_day, plan_figures
 from iesagg.report.recommendation import advice, building, proof
@@ -36,7 +36,7 @@ def render(result: Recommendation, summary: dict[str, Any]) -> str:
         own_prices = result.flows["price"].unstack().loc[wired]
         widest = (own_prices.max(axis=1) - own_prices.min(axis=1)).idxmax()
         chart = partial(
-            plots.plot_site_prices, case=case, flow=result.network, prices=own_prices.loc[widest]
+            maps.plot_site_prices, case=case, flow=result.network, prices=own_prices.loc[widest]
         )
         figures["price_map"] = draw(chart, 4)
     bills, slight = result.settlement, checks.slight_money(case)
