@@ -18,10 +18,10 @@ from .network import power_flow as power_flow
 from .paper.audit import audit as audit
 from .paper.firm_plans import firm_plan as firm_plan
 from .paper.firm_search import firm_front as firm_front
+from .paper.master_problem import coordinate as coordinate
 from .paper.merit_order import paper_plan as paper_plan
 from .paper.nsga2 import paper_front as paper_front
 from .paper.offers import load_offers as load_offers
-from .paper.price_rounds import coordinate as coordinate
 from .paper.price_rounds import negotiate as negotiate
 from .paper.region import exact_cost_curve as exact_cost_curve
 from .paper.region import projection as projection

@@ -1,6 +1,7 @@
 """How people's files become a case: text, tables, clocks and folders."""
 
-from iesagg.files.check import describe, slips
+from iesagg.case.likely_slips import slips
+from iesagg.files.check import describe
 from iesagg.files.examples import example, init_case
 from iesagg.files.folder import DATA, load_case
 

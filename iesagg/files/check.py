@@ -8,12 +8,9 @@ import pandas as pd
 
 from iesagg.case.column import base_name
 from iesagg.case.equipment import LOADS, RENEWABLES
-from iesagg.case.likely_slips import slips
 from iesagg.case.messages import Doubt, key
 from iesagg.case.model import Case
 from iesagg.files.shapes import VALUE
-
-__all__ = ["describe", "forecasts", "slips"]
 
 
 def describe(case: Case) -> str:

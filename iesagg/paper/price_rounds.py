@@ -22,17 +22,13 @@ from iesagg.model.site import fixed_upkeep
 from iesagg.model.tariff import daily_bill
 from iesagg.paper.master_problem import (
     best_mix,
-    coordinate,
     cost_of,
     joining_cost,
-    least_peak,
     scale_of,
 )
 from iesagg.paper.offers import FirmUnit, Offer, Offers, best_offer
 from iesagg.solving.workers import spread
 from iesagg.tolerance import Scale
-
-__all__ = ["Negotiation", "coordinate", "least_peak", "negotiate"]
 
 #: A mix's prices swing from round to round. So sites also answer a blend that puts this weight on
 #: the prices behind the best bound so far, which closes the gap in far fewer rounds.

@@ -28,7 +28,7 @@ from iesagg.paper.firm_plans import try_membership
 from iesagg.paper.firm_search import search
 from iesagg.paper.front import hypervolume_ratio, rescale, volume
 from iesagg.paper.front_estimate import most_promising
-from iesagg.paper.price_rounds import least_peak
+from iesagg.paper.master_problem import least_peak
 from iesagg.paper.virtual_unit_lp import box_plan
 
 SEEDS = pytest.mark.parametrize("seed", range(4))
