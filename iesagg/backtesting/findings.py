@@ -4,6 +4,7 @@ import pandas as pd
 
 from iesagg.backtesting.forecast import PAST, Record
 from iesagg.case import Case
+from iesagg.case.messages import a_day
 from iesagg.model.cautions import cautions as dispatch_cautions
 from iesagg.model.limits import limit
 from iesagg.model.plan import Plan
@@ -26,7 +27,7 @@ def findings(
     """Cautions about ``rolling``, which is the policy that one would run, and other notes."""
     cautions: list[str] = []
     notes: list[str] = []
-    unit, noise = f"{case.settings.currency} a day", 100 * Scale.of(case).noise_money
+    noise = 100 * Scale.of(case).noise_money
     cost, inside = table["cost_per_day"], trouble[trouble["situation"] == "cluster"]
     for (policy, kind), rows in inside.groupby(["policy", "kind"], sort=False):
         said = cautions if policy == "rolling" else notes
@@ -41,13 +42,13 @@ def findings(
             )
     if rolling.savings_per_day < -noise:
         cautions.append(
-            f"Under rolling, the cluster costs {-rolling.savings_per_day:,.2f} {unit} more than "
+            f"Under rolling, the cluster costs {a_day(case, -rolling.savings_per_day)} more than "
             "its sites alone. On these forecasts, it should not be formed."
         )
     if cost["rolling"] > cost["day_ahead"] + noise:
         notes.append(
             f"Planning again did not pay here: day_ahead cost "
-            f"{cost['rolling'] - cost['day_ahead']:,.2f} {unit} less than rolling."
+            f"{a_day(case, cost['rolling'] - cost['day_ahead'])} less than rolling."
         )
     if table["score"].isna().all():
         notes.append("There is no score, since idle costs no more than perfect.")

@@ -4,11 +4,14 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from iesagg.errors import InputError
+
+if TYPE_CHECKING:
+    from iesagg.case.model import Case
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -104,3 +107,7 @@ def listed(names: Sequence[str], what: str = "sites", most: int = 12) -> str:
     few = min(most - 1, 5)
     shown = names if len(names) <= most else (*names[:few], f"{len(names) - few} other {what}")
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def a_day(case: "Case", amount: float) -> str:
+    return f"{amount:z,.2f} {case.settings.currency} a day"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from iesagg.case.messages import a_day
 from iesagg.errors import Infeasible
 from iesagg.solving.workers import progress_bar
 
@@ -112,7 +113,7 @@ def branch_and_bound(
 
         def show(cost: float, bound: float) -> None:
             if np.isfinite(gap := (cost - bound) / model.days):
-                bar.set_postfix_str(f"within {gap:,.2f} {settings.currency} a day", refresh=False)
+                bar.set_postfix_str(f"within {a_day(model.case, gap)}", refresh=False)
             bar.update(min(int(time.monotonic() - started), bar.total) - bar.n)
 
         program.watch = show if label else None

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case import Case, candidate_names
+from iesagg.case.messages import a_day
 from iesagg.case.model import INVERTED
 from iesagg.errors import Infeasible
 from iesagg.model.baseline import Baselines, baselines, by_day, with_wires
@@ -64,16 +65,18 @@ def _candidates(search: MembershipSearch, chosen: Bits, free: Bits, given: bool)
         known = search.groups.solved.get(other)
         exact = bool(known and known.least == known.cost)
         joining = case.site(name).joining_cost_per_day
-        way, unit = "Without" if chosen[k] else "With", f"{case.settings.currency} a day"
+        way = "Without" if chosen[k] else "With"
         if given:
             why = "The members were given."
         elif np.isinf(change):
             why = f"{way} it, the cluster cannot keep to {in_words(limits)}."
         elif change < 0 and (chosen[k] or change + joining < 0):
-            why = f"{way} it, the savings fall by {'at least ' * (not exact)}{-change:,.2f} {unit}."
+            why = (
+                f"{way} it, the savings fall by {'at least ' * (not exact)}{a_day(case, -change)}."
+            )
         elif change < 0:
             why = (
-                f"It would add {'at most ' * (not exact)}{change + joining:,.2f} {unit}, and "
+                f"It would add {'at most ' * (not exact)}{a_day(case, change + joining)}, and "
                 f"joining costs it {joining:,.2f}."
             )
         elif not search.passes(other) or other in search.uneven:
@@ -81,7 +84,7 @@ def _candidates(search: MembershipSearch, chosen: Bits, free: Bits, given: bool)
         elif change == 0:
             why = f"{way} it, the savings are no greater."
         else:
-            why = f"A close call: {way.lower()} it, at most {change:,.2f} {unit} more is saved."
+            why = f"A close call: {way.lower()} it, at most {a_day(case, change)} more is saved."
         if free[k] != chosen[k] and limits and np.isfinite(change):
             why += f" But for {in_words(limits)}, it would {'join' if free[k] else 'stay out'}."
         rows.append((chosen[k], joining, change if np.isfinite(change) else np.nan, exact, why))
@@ -91,7 +94,7 @@ def _candidates(search: MembershipSearch, chosen: Bits, free: Bits, given: bool)
 
 def _gap_notes(case: Case, plan: Plan, bound: float) -> list[str]:
     """What the search over on/off decisions has proven, and what it has not."""
-    gaps, unit = baselines(case).gap_per_day, f"{case.settings.currency} a day"
+    gaps = baselines(case).gap_per_day
     if gaps is None or not case.switched:
         return []
     more, solver = bound - plan.savings_per_day, case.settings.solver
@@ -99,8 +102,8 @@ def _gap_notes(case: Case, plan: Plan, bound: float) -> list[str]:
     if INVERTED in case.linked:
         cause = "Steps in which exports earn more than imports cost, and a meter must choose,"
     notes = [
-        f"{cause} make this a mixed-integer programme. No plan saves over {more:,.2f} "
-        f"{unit} more. The internal prices are those with every switch held as planned."
+        f"{cause} make this a mixed-integer programme. No plan saves over {a_day(case, more)} "
+        "more. The internal prices are those with every switch held as planned."
     ]
     if more > solver.gap * abs(plan.savings_per_day) + 100 * Scale.of(case).noise_money:
         notes.append(
@@ -109,8 +112,9 @@ def _gap_notes(case: Case, plan: Plan, bound: float) -> list[str]:
         )
     if (less := gaps[list(plan.members)].sum()) > 100 * Scale.of(case).noise_money:
         notes.append(
-            f"The members' costs alone come from such a search too. They may be up to {less:,.2f} "
-            f"{unit} too high in all, and so may the savings. A smaller [solver] gap narrows that."
+            f"The members' costs alone come from such a search too. They may be up to "
+            f"{a_day(case, less)} too high in all, and so may the savings. A smaller [solver] gap "
+            "narrows that."
         )
     return notes
 
@@ -118,11 +122,10 @@ def _gap_notes(case: Case, plan: Plan, bound: float) -> list[str]:
 def _choose(search: MembershipSearch, names: tuple[str, ...] | None) -> Choice:
     """The best membership under the search's limits, unless its ``names`` are given."""
     case, groups, nobody, notes = search.case, search.groups, search.nobody, []
-    unit = f"{case.settings.currency} a day"
 
     def named(group: Bits) -> str:
         who = "+".join(members_of(case, group)) or "the community alone"
-        return f"{who}, which saves {search.savings(group):,.2f} {unit}"
+        return f"{who}, which saves {a_day(case, search.savings(group))}"
 
     if names is None:
         search.pool()
@@ -137,7 +140,7 @@ def _choose(search: MembershipSearch, names: tuple[str, ...] | None) -> Choice:
             if search.savings(simpler) < search.savings(chosen):
                 lost = search.savings(chosen) - search.savings(simpler)
                 notes.append(
-                    f"Another membership saves {lost:,.2f} {unit} more, but some of its members "
+                    f"Another membership saves {a_day(case, lost)} more, but some of its members "
                     "would need transfers. In this one, the bills alone keep every group in."
                 )
             chosen = simpler
@@ -152,7 +155,7 @@ def _choose(search: MembershipSearch, names: tuple[str, ...] | None) -> Choice:
         if unlike := [g for g in search.screened if search.ceiling(g) > bound + groups.noise]:
             notes.append(
                 f"[cluster] min_complementarity sets aside {len(unlike)} memberships that might "
-                f"save more, up to {max(map(search.ceiling, unlike)):,.2f} {unit}."
+                f"save more, up to {a_day(case, max(map(search.ceiling, unlike)))}."
             )
         if chosen != nobody and search.merit(chosen) < search.merit(nobody):
             notes.append(

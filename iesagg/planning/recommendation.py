@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from iesagg.case import Case
+from iesagg.case.messages import a_day
 from iesagg.model.baseline import Baselines
 from iesagg.model.period import stretches
 from iesagg.model.plan import Plan, community_savings
@@ -116,7 +117,7 @@ def plan(
     alone, noise, beside = community_savings(leaving), found.groups.noise, None
     if chosen.savings_per_day < max(alone, 0) - 3 * noise and not leaving.wires:
         notes.append(
-            f"This plan saves {chosen.savings_per_day:,.2f} {case.settings.currency} a day. With "
+            f"This plan saves {a_day(case, chosen.savings_per_day)}. With "
             f"no member and no limit under [cluster], {alone:,.2f} is saved."
         )
     rounds = PEAK_ROUNDS if len(stretches(case, shortest=True)) < case.days else 1

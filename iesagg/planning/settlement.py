@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
+from iesagg.case.messages import a_day
 from iesagg.model.limits import in_words
 from iesagg.model.plan import joining_costs
 from iesagg.network.flow import site_draw
@@ -130,9 +131,6 @@ def _stability(
     noise: float,
     limits: Limits,
 ) -> dict[str, Any]:
-    def money(amount: float) -> str:
-        return f"{amount:z,.2f} {case.settings.currency} a day"
-
     leavers = list(compress([*case.candidates, COMMUNITY], moved.tempted))
     losers = list(table.index[table["gain_per_day"] < -3 * noise])
     received, paid = (float((s * table["transfer_per_day"]).clip(lower=0).sum()) for s in (1, -1))
@@ -144,19 +142,21 @@ def _stability(
     split = bound if len(case.community) < 2 else max(bound, split * (split > 3 * noise))
     said = ["The bills alone add up to the cluster's cost, and no transfer is needed."]
     ways = {"receive": received, "pay": paid}
-    if both := [f"{way} {money(amount)}" for way, amount in ways.items() if amount > noise]:
+    if both := [f"{way} {a_day(case, amount)}" for way, amount in ways.items() if amount > noise]:
         said = [f"On top of the bills, sites {' and '.join(both)}."]
     if len(table) < 2 and not leavers:
         said = ["Nobody else shares the meter, so there is no group that could leave."]
     elif leavers:
         said.append(
             f"No split of these savings keeps everyone in. This one comes nearest: by leaving, "
-            f"{' + '.join(leavers)} would gain {money(gain)}."
+            f"{' + '.join(leavers)} would gain {a_day(case, gain)}."
         )
         if limits.cost_per_day:
             said.append(f"Those who leave need not pay for holding {in_words(limits.costly)}.")
     elif stable and split:
-        most = f", but only that it would gain at most {money(split)}" * bool(np.isfinite(split))
+        most = f", but only that it would gain at most {a_day(case, split)}" * bool(
+            np.isfinite(split)
+        )
         said.append(
             "It is proven that no single site would gain by leaving, and no group that takes all "
             f"of the community or none. That is not proven of a group with only part of it{most}."
@@ -167,7 +167,9 @@ def _stability(
         said.append("No group that was solved would gain by leaving.")
     if bound > gain:
         whole = " that keeps the community whole" * (split > bound)
-        said.append(f"It is proven only that no group{whole} would gain more than {money(bound)}.")
+        said.append(
+            f"It is proven only that no group{whole} would gain more than {a_day(case, bound)}."
+        )
     if limits.linearised and len(table) > 1:
         said.append("Groups that leave were tried on the linearised network only.")
     if losers:

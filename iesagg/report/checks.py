@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from iesagg.case.messages import a_day
 from iesagg.model.cautions import SLIGHT
 from iesagg.tolerance import Scale
 
@@ -14,10 +15,6 @@ if TYPE_CHECKING:
 
 #: A difference in a rate that would be printed as 0.0 % is not worth a reader's attention.
 SLIGHT_RATE = 5e-4
-
-
-def money(case: Case, amount: float) -> str:
-    return f"{amount:z,.2f} {case.settings.currency} a day"
 
 
 def slight_money(case: Case) -> float:
@@ -39,14 +36,14 @@ def against_nobody(study: Study) -> str:
     nobody = study.community_savings_per_day
     pick = "The pick" if study.plan.model == "firm" else "As the devices deliver it, the pick"
     if not added and not study.plan.members:
-        return f"The pick is that nobody joins, which saves {money(case, nobody)}."
+        return f"The pick is that nobody joins, which saves {a_day(case, nobody)}."
     if not added:
-        return f"{pick} saves no more than if nobody joined: {money(case, nobody)}."
+        return f"{pick} saves no more than if nobody joined: {a_day(case, nobody)}."
     saves = nobody + added
-    does = f"saves {money(case, saves)}" if saves >= 0 else f"loses {money(case, -saves)}"
+    does = f"saves {a_day(case, saves)}" if saves >= 0 else f"loses {a_day(case, -saves)}"
     other = f"the community saves {nobody:z,.2f}" if case.community else "nothing is saved or lost"
     return (
-        f"{pick} is {money(case, abs(added))} {'better' if added > 0 else 'worse'} than nobody "
+        f"{pick} is {a_day(case, abs(added))} {'better' if added > 0 else 'worse'} than nobody "
         f"joining. It {does}; with no member, {other}."
     )
 
@@ -58,7 +55,7 @@ def broken_promises(case: Case, audit: Audit) -> list[str]:
     if promised.savings_per_day - delivered.savings_per_day > slight_money(case):
         found.append(
             f"Savings fall from {promised.savings_per_day:z,.2f} to "
-            f"{money(case, delivered.savings_per_day)}."
+            f"{a_day(case, delivered.savings_per_day)}."
         )
     if delivered.peak_import_kw - promised.peak_import_kw > SLIGHT * Scale.of(case).kw:
         found.append(

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from iesagg.case.messages import listed
+from iesagg.case.messages import a_day, listed
 from iesagg.model.cautions import SLIGHT
 from iesagg.model.limits import in_words
-from iesagg.report.checks import money
 from iesagg.tolerance import Scale
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ def cost_lines(result: Recommendation) -> list[str]:
         }
         who = ", and ".join(f"{listed(own)} would {move}" for move, own in moves.items() if own)
         said.append(
-            f"Holding {in_words(limits.costly)} costs {money(case, limits.cost_per_day)}."
+            f"Holding {in_words(limits.costly)} costs {a_day(case, limits.cost_per_day)}."
             + f" Otherwise, {who}." * bool(who)
         )
     if limits.broken_alone:

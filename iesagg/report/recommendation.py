@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from iesagg.case.messages import listed
+from iesagg.case.messages import a_day, listed
 from iesagg.model.limits import in_words
 from iesagg.report import limits
-from iesagg.report.checks import money, slight_money
+from iesagg.report.checks import slight_money
 from iesagg.report.console import plan_line, region_line
 from iesagg.report.folder import publish
 from iesagg.report.results import (
@@ -34,7 +34,7 @@ def advice(result: Recommendation) -> str:
     if not members:
         return "No candidate joins, as asked." if result.members_given else "Nobody should join."
     if added <= slight:
-        worse = f"{money(case, -added)} less than" if added < -slight else "no more than"
+        worse = f"{a_day(case, -added)} less than" if added < -slight else "no more than"
         if result.limits.broken_alone and result.limits.costly and not result.members_given:
             return (
                 f"The cheapest way to hold {in_words(result.limits.costly)} is for {who} to join. "
@@ -42,11 +42,11 @@ def advice(result: Recommendation) -> str:
             )
         return f"With {who} in, the cluster saves {worse} if nobody joined."
     if result.members_given:
-        return f"With {who} in, the cluster saves {money(case, added)} more than if nobody joined."
+        return f"With {who} in, the cluster saves {a_day(case, added)} more than if nobody joined."
     where = "join the community behind one meter" if case.community else "share one meter"
     if case.own_meters:
         where = "share energy" + " with the community" * bool(case.community)
-    return f"{who} should {where}. That saves {money(case, added)} more than if nobody joined."
+    return f"{who} should {where}. That saves {a_day(case, added)} more than if nobody joined."
 
 
 def gap(result: Recommendation) -> float:
@@ -66,7 +66,7 @@ def proof(result: Recommendation) -> str:
     share = gap(result) / max(abs(result.savings_bound_per_day), gap(result))
     return (
         f"{proven} that no other {rival} saves more than "
-        f"{money(result.case, result.savings_bound_per_day)}: a gap of {share:.2%}."
+        f"{a_day(result.case, result.savings_bound_per_day)}: a gap of {share:.2%}."
     )
 
 
@@ -89,7 +89,7 @@ def costs(result: Recommendation) -> dict[str, float]:
 def headline(result: Recommendation) -> list[str]:
     case, plan = result.case, result.plan
     cost, alone = costs(result).values()
-    total = f"Its sites pay {money(case, cost)} in all, against {alone:z,.2f} with each alone."
+    total = f"Its sites pay {a_day(case, cost)} in all, against {alone:z,.2f} with each alone."
     return [
         advice(result),
         plan_line("The plan", plan, case.settings.currency),
