@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from iesagg.case import Case
 from iesagg.model.outcome import Outcome
 from iesagg.model.site import fixed_demand, fixed_upkeep
-from iesagg.model.tariff import metered_bill, months, settle, settle_period
+from iesagg.model.tariff import metered_bill, settle, settle_period
 
 
 def closed(case: Case, outcome: Outcome) -> Outcome:
@@ -43,7 +44,7 @@ def fixed_site_alone(case: Case, name: str, foresight: bool) -> float:
     if foresight or not case.settings.tariff.demand_charge:
         flows = settle_period(case, net, available)
     else:
-        so_far = [np.maximum.accumulate(net[days].ravel().clip(0)) for days, _ in months(case)]
-        most = np.concatenate(so_far).reshape(net.shape)
+        so_far = pd.Series(net.ravel().clip(0)).groupby(case.billing_months.ravel()).cummax()
+        most = so_far.to_numpy().reshape(net.shape)
         flows = settle(net, available, case.buy_price, case.sell_price, max_import=most)
     return float((metered_bill(case, flows) + fixed_upkeep(case, [name]).sum(axis=1)).mean())

@@ -6,6 +6,7 @@ The steps that have been run are pinned, and the rest are planned again.
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,10 @@ class Horizon(Operation):
         resorts = Resorts(self, follows)
         self._charged = [block for block in (model.meter, *self.parties) if hasattr(block, "peak")]
         self._add_reserve(model, shared)
-        self._add_tiers(model)
+        peaks = [entry for entry in self.ledger.entries if entry.peak_of is not None]
+        #: The steps that, under summer time, a month's last day hands to the next month's bill.
+        self.turn = np.flatnonzero((case.billing_months > case.billing_months[:, :1]).any(axis=0))
+        self._add_peak_rows(model, [entry.peak_of for entry in peaks])
         for row in self.add_rules(case.rules):  # They may be breached, like any other limit.
             what = row.parent_component().local_name
             resorts.loosen(row, Slack("breached", "", what, self.count - 1, 1.0), 1, -1)
@@ -72,7 +76,6 @@ class Horizon(Operation):
         stores = [device for _, device, part in self.devices if hasattr(part, "levels")]
         #: Which stores need not be back at the first midnight.
         self._spans = np.array([self.span.unbroken or d.family == "vehicles" for d in stores], bool)
-        peaks = [entry for entry in self.ledger.entries if entry.peak_of is not None]
         #: For each meter with a demand charge: the column of its peak, the columns of its import
         #: today, and its charge on a kW of a month's peak.
         self.peaks = program.columns(*(block.peak for block in self._charged))
@@ -80,8 +83,9 @@ class Horizon(Operation):
         self.imports = self.imports.reshape(-1, days * self.count)[:, : self.count]
         tariffs = (case.own_tariff(e.owner) if e.owner != METER else None for e in peaks)
         self.charges = np.array([(own or case.settings.tariff).demand_charge for own in tariffs])
-        self._tomorrow = program.rows(*(block.under_peak for block in self._charged))
-        self._tomorrow = self._tomorrow.reshape(-1, days * self.count)[:, self.count :].ravel()
+        self._under_peak = program.rows(*(block.under_peak for block in self._charged))
+        self._under_peak = self._under_peak.reshape(-1, days * self.count)
+        self._next_peaks = program.columns(model.next_peak)
         #: Each column's step, or infinity if it has none; and the last step that each row holds.
         self.step = np.full(len(program.lower), np.inf)
         for variable in self._by_step:
@@ -102,10 +106,16 @@ class Horizon(Operation):
     def _may_sell_above_buying(self) -> bool:
         return self._inverted
 
-    def _add_tiers(self, model: pyo.ConcreteModel) -> None:
-        model.tier = pyo.Var(range(len(self._charged)), range(TIERS), bounds=(0, 0))
+    def _add_peak_rows(self, model: pyo.ConcreteModel, imports: Sequence[Any]) -> None:
+        meters = range(len(self._charged))
+        model.tier = pyo.Var(meters, range(TIERS), bounds=(0, 0))
+        model.next_peak = pyo.Var(meters if self.turn.size else [], bounds=(0, None))
 
-        @model.Constraint(range(len(self._charged)))
+        @model.Constraint(meters, self.turn.tolist())
+        def under_next_peak(m: pyo.Block, k: int, t: int) -> object:
+            return imports[k][t] <= m.next_peak[k]
+
+        @model.Constraint(meters)
         def within_peak(m: pyo.Block, k: int) -> object:
             """Only the tiers that a meter's peak covers earn their credit."""
             return sum(m.tier[k, i] for i in range(TIERS)) <= self._charged[k].peak[0]
@@ -149,10 +159,10 @@ class Horizon(Operation):
         after are under another peak.
         """
         program, self._credit = self.program, np.zeros(len(self._tiers))
-        self._rates = share * self.charges
+        self._rates, self._next_rates = share * self.charges, np.zeros(len(self._next_peaks))
         program.set_bounds(np.arange(len(self.step), dtype=np.int32), *self._fresh)
         least, most = (bounds.copy() for bounds in self._fresh_rows)
-        most[self._tomorrow if month_ends else []] = np.inf
+        most[self._under_peak[:, self.count :] if month_ends else []] = np.inf
         rows = np.flatnonzero((program.row_lower != least) | (program.row_upper != most))
         program.set_row_bounds(rows, least[rows], most[rows])
         for *_, part in self.devices if before is not None else ():
@@ -166,6 +176,12 @@ class Horizon(Operation):
     def hold_peak(self, kw: np.ndarray | float) -> None:
         """Take ``kw`` as the peaks that the month pays for anyway. The day pays for any rise."""
         self.program.set_bounds(self.peaks, kw, np.inf)
+
+    def turn_month(self, kw: np.ndarray, share: float) -> None:
+        """Put today's `turn` under the next month's peaks, taking ``kw`` of them as paid for."""
+        self.program.set_row_bounds(self._under_peak[:, self.turn].ravel(), -np.inf, np.inf)
+        self.program.set_bounds(self._next_peaks, kw, np.inf)
+        self._next_rates = share * self.charges
 
     def credit_peak(self, widths_kw: np.ndarray, per_kw: np.ndarray) -> None:
         """For this day, credit each tier of each peak, from zero up, with its worth later on."""
@@ -199,6 +215,7 @@ class Horizon(Operation):
             self._prices = slack_prices(self.slacks, seen, self._rates.max(initial=0))
             self._reserve_price = seen.step_hours * RESERVE_PRICE * np.abs(seen.buy_price[0]).mean()
         program.set_costs(self.peaks, self._rates)
+        program.set_costs(self._next_peaks, self._next_rates)
         program.set_costs(self._tiers, -self._credit)
         program.set_costs(self._eaten, self._reserve_price)
         # What fails now is certain, and what would fail later is only expected.

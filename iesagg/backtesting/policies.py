@@ -48,9 +48,12 @@ def operate(
     horizon = Horizon(case, shared, record.names, record.forecast(0), policy == "day_ahead")
     solutions: list[np.ndarray] = []
     guesses = np.full(case.days, np.nan)
-    for days, _ in months(case):
-        share, peaks = day_shares(case)[days].sum(), np.zeros(len(horizon.peaks))
+    imports = np.zeros((len(horizon.peaks), *case.billing_months.shape))
+    spans = [(days, day_shares(case)[days].sum()) for days, _ in months(case)]
+    for month, (days, share) in enumerate(spans):
+        billed = case.billing_months == case.billing_months[days.start, 0]
         for day in days:
+            peaks = imports[:, billed].max(axis=1)
             last = solutions[-1] if solutions else None
             horizon.today = day
             horizon.begin(last, share, day == case.days - 1, day == days[-1])
@@ -65,8 +68,11 @@ def operate(
                 each = zip(known, peaks, strict=True)
                 tiers = np.array([later_worth(own, later, share, kw) for own, kw in each])
                 horizon.credit_peak(tiers[:, 0], horizon.charges[:, None] * tiers[:, 1])
+            if not billed[day].all():
+                after, part = spans[month + 1]
+                horizon.turn_month(np.array([guess_peak(c, len(after), part) for c in known]), part)
             solutions.append(_run_day(horizon, record, day, policy, day == case.days - 1))
-            peaks = np.maximum(peaks, solutions[-1][horizon.imports].max(axis=1))
+            imports[:, day] = solutions[-1][horizon.imports]
             guesses[day] = guess[0] if horizon.peak.size else np.nan
     return _read(case, horizon, np.array(solutions), guesses)
 

@@ -263,3 +263,27 @@ def test_idle_on_the_shanxi_outturn_costs_what_another_implementation_found():
     case = shanxi().with_series(**came).replace(tariff={"demand_charge": 36})
     idle, _ = _idle(only(case, [*(f"IES{k}" for k in (1, 2, 4, 5, 6, 8)), *case.community]))
     assert idle.run.outcome.cost_per_day == pytest.approx(37563.03, abs=0.01)
+
+
+@pytest.mark.parametrize("meter", ["shared", "own"])
+@pytest.mark.parametrize("policy", CAUSAL)
+def test_a_summer_month_is_steered_by_the_wall_clock(policy, meter):
+    """The cheap hour from 23:00 on 30 June is July's, so June's peak of 50 kW is no room for it.
+
+    Steered by the calendar, the cars would take all their 40 kWh then, and set July's peak at 50.
+    """
+    case = tiny(
+        device("electric_load", 10, profile="spiky"),
+        device("ev_charging", 40, energy_kwh=40),
+        device("electric_load", 0, "Town"),
+        price=hours(1, h23=0),
+        series={"spiky": hours(1, h10=5) + hours(1)},
+        period={"start": "2025-06-30", "days": 2, "timezone": "Europe/Berlin"},
+        tariff={"demand_charge": 930},
+        cluster={"meter": meter},
+    )
+    outcome = run(with_forecasts(case), policy).outcome
+    assert outcome.grid["import_kw"].iloc[23] == pytest.approx(10)
+    if policy == "rolling":  # The other takes yesterday's 50 kW for its guess of July's peak.
+        july = 10 + 40 / 24
+        assert booked(outcome.ledger, "peak") == pytest.approx((50 * 31 + july * 30) / 2)
