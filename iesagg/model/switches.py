@@ -119,7 +119,6 @@ def branch_and_bound(
         program.watch = show if label else None
         cost = program.solve()
         program.watch = None
-        bar.total = bar.n
     bound = max(program.bound, start.bound)
     return start._replace(solutions=program.values[None], cost=cost, bound=bound)
 

@@ -155,7 +155,6 @@ def search(case: Case, members: tuple[str, ...] | None = None) -> Search:
                 bounds.learn(trials[-len(batch) :])
                 bar.update(len(batch))
                 batch = _next(case, screen, bounds, trials, pool)
-            bar.total = len(trials)
     plans = _allowed(case, trials)
     if not len(plans):
         raise Infeasible(_why_not(case, trials, pool))

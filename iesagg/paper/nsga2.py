@@ -201,7 +201,6 @@ def evolve(case: Case, members: tuple[str, ...] | None = None) -> Evolution:
             bar.update()
             if _stalled(fronts[1:], settings.stall_generations, settings.stall_tolerance):
                 break
-        bar.total = len(tables)
     evaluations = pd.concat(tables, ignore_index=True)
     if not len(fronts[-1]):
         raise Infeasible(_why_not(genome, algorithm.pop.get("X")))

@@ -131,7 +131,6 @@ class MembershipSearch:
                     break
                 self.screened += [group for group in batch if not self.passes(group)]
                 batch = [group for group in batch if self.passes(group)]
-            bar.total = bar.n
         rest = groups.most_promising(values, rules, self.screened, 1)
         return rest[0][1] if rest else -np.inf
 

@@ -110,7 +110,6 @@ def transfers(groups: Groups, players: Bits, gains: np.ndarray, total: float) ->
                 break
             if not batch or (len(singles) > FEW + 1 and len(groups.solved) - before >= MAX_GROUPS):
                 break
-        bar.total = bar.n
     excess = worth - inside @ paid
     gain, tempted = float(excess.max(initial=0)), nobody
     bound = max([(ceiling - inside @ paid).max(initial=0), *(bound for _, bound in found[:1])])

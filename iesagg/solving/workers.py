@@ -74,8 +74,13 @@ def _job_count() -> int:
     return int(text)
 
 
-def progress_bar(label: str, total: int) -> tqdm:
-    return tqdm(desc=label, total=total, disable=not _progress.get(), delay=1, mininterval=1)
+@contextmanager
+def progress_bar(label: str, most: int) -> Iterator[tqdm]:
+    """A bar for at ``most`` so many steps, which is full once they end. No label, no bar."""
+    hidden = not (label and _progress.get())
+    with tqdm(desc=label, total=most, disable=hidden, delay=1, mininterval=1) as bar:
+        yield bar
+        bar.total = bar.n
 
 
 def _attempt(function: Callable[..., T], task: tuple) -> T | Exception:
@@ -175,7 +180,7 @@ def spread(function: Callable[..., T], tasks: Sequence[tuple], label: str = "") 
             answers = _on_dask(function, left, client)
         else:
             answers = _on_cores(function, left, _job_count() if shared else 1)
-        with progress_bar(label, len(tasks)) if label else tqdm(disable=True) as bar:
+        with progress_bar(label, len(tasks)) as bar:
             bar.update(len(tasks) - len(todo))
             for result, i in zip(answers, todo, strict=False):
                 if isinstance(result, Exception):
