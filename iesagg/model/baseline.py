@@ -56,7 +56,7 @@ class Baselines:
 def _solve(case: Case, days: range) -> tuple[Outcome, float]:
     """Some days of the case's one site, and how much less they might cost."""
     (name,) = case.candidates
-    site = Operation.quickest(case, [name], limits=False)
+    site = Operation.quickest(case, [name])
     try:
         if case.linked:
             found = least_cost(site, days, f"{name} alone")

@@ -73,10 +73,12 @@ class Operation:
         self._cost = model.cost.expr
 
     @classmethod
-    def quickest(cls, case: Case, sites: Iterable[str], *args: Any, **kwargs: Any) -> Self:
-        """The compiled operation, which is daily if nothing forbids that."""
-        fixed = args[0] if args else case.community
-        return cls(case, sites, *args, daily=not case.links([*sites, *fixed]), **kwargs).compile()
+    def quickest(
+        cls, case: Case, sites: Sequence[str], fixed: Sequence[str] = (), limits: bool = False
+    ) -> Self:
+        """The compiled operation of these sites and no others, daily if nothing forbids that."""
+        daily = not case.links([*sites, *fixed])
+        return cls(case, sites, fixed, daily=daily, limits=limits).compile()
 
     def _build(self, model: pyo.ConcreteModel, limits: bool) -> None:
         case, span = self.case, self.span

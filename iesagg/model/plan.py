@@ -95,7 +95,7 @@ def cost_to_beat(case: Case, base: Baselines, members: Sequence[str]) -> float:
 
 def community_savings(case: Case) -> float:
     """What one meter saves the community a day with no member, and without the cluster's limits."""
-    together = least_cost(Operation.quickest(case, [], limits=False), range(case.days)).cost
+    together = least_cost(Operation.quickest(case, [], case.community), range(case.days)).cost
     return float(baselines(case).cost_per_day[list(case.community)].sum() - together / case.days)
 
 

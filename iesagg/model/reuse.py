@@ -15,10 +15,10 @@ def drop_reused() -> None:
 
 
 def reused(case: Case, sites: Sequence[str], limits: bool = True) -> Operation:
-    """`Operation.quickest`, as if new. The last one that this thread built is used again."""
+    """These sites and the community, as if new. This thread's last operation is used again."""
     (key,) = keys(Operation, [[case, tuple(sites), limits]])
     if key is None or key != getattr(_last, "key", None):
         drop_reused()  # The old one's memory is free before the new one is built.
-        _last.op, _last.key = Operation.quickest(case, sites, limits=limits), key
+        _last.op, _last.key = Operation.quickest(case, sites, case.community, limits), key
     _last.op.restart()
     return _last.op

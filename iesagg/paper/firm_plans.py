@@ -143,7 +143,7 @@ class _Sweep:
         self.case, self.cluster, self.priced = case, TradeOff(case, members), priced
         self.inside = np.isin(case.candidates, members)
         others = [name for name in case.candidates if priced and name not in members]
-        self.others = Operation.quickest(case, others, (), limits=False) if others else None
+        self.others = Operation.quickest(case, others) if others else None
         self.penalties = [max_penalty(case) * share for share in PENALTIES]
         shape = (len(CAPS), len(PENALTIES), case.days)
         self.flows = np.zeros((3, *shape, case.steps_per_day))

@@ -108,7 +108,7 @@ def _bargain(
 def _bargains(
     case: Case, starts: list[tuple[range, list[list[FirmUnit]], float]], terms: Terms
 ) -> list[Bargain]:
-    sites = [Operation.quickest(case, [unit.site], (), limits=False) for unit in starts[0][1][0]]
+    sites = [Operation.quickest(case, [unit.site]) for unit in starts[0][1][0]]
     return [_bargain(case, sites, *start, terms) for start in starts]
 
 

@@ -52,7 +52,7 @@ def _open(case: Case, site: str, *times: str | datetime) -> tuple[Operation, np.
     days, steps = np.divmod(rows, case.steps_per_day)
     if min(rows) < 0 or len(set(days)) > 1:
         raise InputError(f"{' and '.join(map(str, times))}: not steps of one day of the period.")
-    day = Operation.quickest(case, [site], (), limits=False)
+    day = Operation.quickest(case, [site])
     day.load(days[0])
     day.hold(baseline_peaks(case, site)[days[0]])
     return day, by_day(case, baselines(case).net_demand[site])[days[0]], steps.tolist()

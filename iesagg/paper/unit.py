@@ -107,7 +107,7 @@ def _curves(
     pooled: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Net demand and extra cost by day, step, direction and level; level 0 is the baseline."""
-    site, ladder = Operation.quickest(case, [name], (), limits=False), np.linspace(0, 1, levels + 1)
+    site, ladder = Operation.quickest(case, [name]), np.linspace(0, 1, levels + 1)
     net = np.empty((len(days), case.steps_per_day, 2, levels + 1))
     extra, straight = np.zeros_like(net), 1e-4 * site.scale.noise_money
     under_peak = site.program.rows(site.model.meter.under_peak) if pooled else np.empty(0, int)

@@ -24,7 +24,7 @@ from iesagg.solving.workers import spread
 
 def energy_limits(case: Case, name: str) -> np.ndarray:
     """The least and greatest sum of net demand from midnight on: by day, step and side."""
-    site = Operation.quickest(case, [name], (), limits=False)
+    site = Operation.quickest(case, [name])
     limits = np.empty((case.days, case.steps_per_day, 2))
     for day in range(case.days):
         site.load(day)

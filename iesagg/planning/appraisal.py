@@ -71,7 +71,7 @@ def on_its_own(case: Case, group: Bits) -> bool:
 def operation_of(case: Case, group: Bits, limited: bool = True) -> Operation:
     """The operation in which this group is solved."""
     if on_its_own(case, group):
-        op = Operation.quickest(case, members_of(case, group), case.community * group[-1])
+        op = Operation.quickest(case, members_of(case, group), case.community * group[-1], True)
     else:
         (op := reused(case, case.candidates)).admit(group)
     op.limit(limited)
