@@ -1,8 +1,7 @@
-"""The files, the page and the printed lines of a backtest."""
+"""What `backtest` writes and says."""
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +9,7 @@ import pandas as pd
 
 from iesagg.model.ledger import booked, money
 from iesagg.model.sizes import as_built, shares_in
-from iesagg.report.folder import publish
-from iesagg.report.results import csv_files, inputs, plan_tables
+from iesagg.report.results import inputs, plan_tables
 from iesagg.tolerance import Scale
 
 if TYPE_CHECKING:
@@ -140,45 +138,12 @@ def summarise(result: Backtest) -> dict[str, Any]:
     }
 
 
-def write(result: Backtest, out: str | Path) -> None:
-    """Write the results of `backtest`."""
-    summary = summarise(result)
-    tables = plan_tables(result.plans["rolling"]) | {
+def tables(result: Backtest) -> dict[str, pd.DataFrame]:
+    found = plan_tables(result.plans["rolling"]) | {
         "backtest": result.table.reset_index(),
         "settlement": result.settlement.reset_index(),
         "days": result.days,
         "forecasts": result.forecasts.drop(columns="supplied"),
         "trouble": result.trouble,
     }
-    if result.violations is not None:
-        tables["violations"] = result.violations
-    page = {"report.html": _render(result, summary).encode()}
-    publish(out, "backtest", summary, csv_files(tables) | page)
-
-
-def _render(result: Backtest, summary: dict[str, Any]) -> str:
-    from iesagg.report import backtest_plots as plots  # Matplotlib is slow to load.
-    from iesagg.report.layout import ITEM_NAMES, draw, fill
-
-    case, day = result.case, worst_day(result)[0]
-    figures = {
-        "costs": draw(lambda ax: plots.plot_extra_costs(ax, result)),
-        "peaks": draw(lambda ax: plots.plot_daily_peaks(ax, result)),
-        "worst": draw(lambda ax: plots.plot_policies(ax, result, day)),
-        "forecast": draw(lambda ax: plots.plot_forecast(ax, result, day)),
-    }
-    imports = pd.DataFrame({k: plan.grid["import_kw"] for k, plan in result.plans.items()})
-    months = imports.groupby(case.times.strftime("%Y-%m")).max()
-    trouble = result.trouble.query("kind != 'missed'")
-    trouble = trouble.pivot_table("kwh", "policy", ["kind", "situation"], "sum", fill_value=0)
-    return fill(
-        "backtest.html",
-        case=case,
-        result=result,
-        summary=summary,
-        figures=figures,
-        verdict=verdict(result),
-        item_names=ITEM_NAMES,
-        months=months.to_dict("index"),
-        trouble=trouble.to_dict("index"),
-    )
+    return found if result.violations is None else found | {"violations": result.violations}

@@ -2,44 +2,22 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from iesagg.paper.regional import regional_figures
-from iesagg.report.checks import against_nobody
-from iesagg.report.results import doubts, writer
+from iesagg.report.results import reporting
 
 if TYPE_CHECKING:
     from iesagg.case import Case
     from iesagg.model.baseline import Baselines
     from iesagg.model.plan import Plan
     from iesagg.paper.audit import Audit
-    from iesagg.study import Study
 
 
 def headline(result: Any) -> list[str]:
     """The lines to print for the result of `run`, `plan` or `backtest`."""
-    return getattr(writer(result), "headline", _study)(result)
-
-
-def _study(study: Study) -> list[str]:
-    case, plan, currency = study.case, study.plan, study.case.settings.currency
-    lines = [against_nobody(study)]
-    if plan.model == "firm":
-        lines += [f"The pick is {_names(plan)}.", plan_line("firm", plan, currency)]
-    if study.audit:
-        lines.append(f"The paper's model picks {_names(study.audit.promised)}.")
-        lines += audit_lines(study.audit, currency)
-    return [
-        *lines,
-        region_line(case, plan, study.baselines),
-        *doubts(case, plan, study.network),
-        *study.notes,
-        "The pick balances three aims. For a recommendation, with bills, use: iesagg plan",
-    ]
-
-
-def _names(plan: Plan) -> str:
-    return "+".join(plan.members) or "no one"
+    return import_module(reporting(result)[1]).headline(result)
 
 
 def plan_line(label: str, plan: Plan, currency: str) -> str:

@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jinja2
@@ -12,11 +13,18 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from iesagg.case import Case
+from iesagg.model.cautions import SLIGHT
+from iesagg.model.plan import Plan
+from iesagg.network import NetworkResult
+from iesagg.report import maps, plots
 from iesagg.report.style import style
 
 #: Text stays text, for the browser to draw in whatever font has the characters.
 SVG_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "iesagg", "text.parse_math": False}
 WIDTH, HEIGHT = 5.2, 3.3
+#: A larger network is slow to lay out and too dense to read.
+MAX_MAP_BUSES = 500
 #: How a page calls the items of a bill.
 ITEM_NAMES = {
     "energy": "Energy",
@@ -49,6 +57,36 @@ def draw_with_axes(plot: Callable[[Axes], Axes], height: float = HEIGHT) -> tupl
 def draw(plot: Callable[[Axes], Axes], height: float = HEIGHT) -> Markup:
     """What ``plot`` draws on an axis, as SVG in the project's style."""
     return draw_with_axes(plot, height)[0]
+
+
+def peak_day(case: Case, plan: Plan) -> int:
+    """The first day on which the import reaches its peak, to within rounding."""
+    kw = plan.grid["import_kw"].to_numpy()
+    return int((kw >= (1 - SLIGHT) * kw.max()).argmax()) // case.steps_per_day
+
+
+def plan_figures(
+    case: Case, plan: Plan, day: int, flow: NetworkResult | None, alone: NetworkResult | None
+) -> dict[str, Markup]:
+    """A day's ``grid`` and ``schedule``, and the network's ``map`` and ``voltages``."""
+    figures = {"grid": draw(partial(plots.plot_grid, case=case, plan=plan, day=day))}
+    if plan.members:
+        schedule = partial(plots.plot_schedule, case=case, plan=plan, day=day)
+        named = min(len(plan.members), plots.MAX_STACKED)
+        figures["schedule"] = draw(schedule, HEIGHT + 0.12 * max(named - 6, 0))
+    if flow is not None and alone is not None:
+        branches = flow.branches[["from_bus", "to_bus"]].to_numpy().tolist()
+        if len(flow.buses) <= MAX_MAP_BUSES:
+            chart = partial(maps.plot_network, case=case, branches=branches, members=plan.members)
+            figures["map"] = draw(chart, 4)
+
+        def voltages(ax: Axes) -> Axes:
+            plots.plot_voltages(ax, case, alone.table, "baseline", "alone")
+            return plots.plot_voltages(ax, case, flow.table, plan.model, "in the cluster")
+
+        if flow.table["converged"].any():
+            figures["voltages"] = draw(voltages)
+    return figures
 
 
 def number(value: float | None, decimals: int | None = None) -> str:

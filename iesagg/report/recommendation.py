@@ -1,29 +1,15 @@
 """What `plan` writes and says."""
 
-from __future__ import annotations
+from typing import Any
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+import pandas as pd
 
 from iesagg.case.messages import a_day, listed
 from iesagg.model.limits import in_words
-from iesagg.report import limits
-from iesagg.report.checks import slight_money
+from iesagg.planning.recommendation import Recommendation
+from iesagg.report import limits, results
 from iesagg.report.console import plan_line, region_line
-from iesagg.report.folder import publish
-from iesagg.report.results import (
-    charges,
-    csv_files,
-    doubts,
-    inputs,
-    network_tables,
-    plan_tables,
-    site_tables,
-    surroundings,
-)
-
-if TYPE_CHECKING:
-    from iesagg.planning.recommendation import Recommendation
+from iesagg.report.results import slight_money
 
 
 def advice(result: Recommendation) -> str:
@@ -100,7 +86,7 @@ def headline(result: Recommendation) -> list[str]:
         region_line(case, plan, result.baselines),
         *limits.cost_lines(result),
         *limits.worth_lines(result),
-        *doubts(case, plan, result.network),
+        *results.doubts(case, plan, result.network),
         *result.notes,
     ]
 
@@ -124,33 +110,29 @@ def summarise(result: Recommendation) -> dict[str, Any]:
         "currency": case.settings.currency,
         "community_savings_per_day": result.community_savings_per_day,
         "members_add_per_day": plan.savings_per_day - result.community_savings_per_day,
-        **charges(case, plan, result.baselines),
+        **results.charges(case, plan, result.baselines),
         "energy_kwh_per_day": plan.energy,
         "stability": result.stability,
         "limits": limits.summarise(result),
-        **surroundings(case, plan, result.baselines, result.network, result.network_alone),
+        **results.surroundings(case, plan, result.baselines, result.network, result.network_alone),
         "notes": [*result.notes, *(built.notes if built else ())],
-        **inputs(case),
+        **results.inputs(case),
     }
 
 
-def write(result: Recommendation, out: str | Path) -> None:
-    from iesagg.report.recommendation_page import render  # Matplotlib is slow to load.
-
-    summary = summarise(result)
+def tables(result: Recommendation) -> dict[str, pd.DataFrame]:
     bills, alone = (result.items[each].add_suffix("_per_day") for each in ("bill", "alone"))
-    tables = site_tables(result.baselines) | plan_tables(result.plan)
-    tables |= network_tables(result.network, result.network_alone) | {
+    found = results.site_tables(result.baselines) | results.plan_tables(result.plan)
+    found |= results.network_tables(result.network, result.network_alone) | {
         "candidates": result.candidates.reset_index(),
         "settlement": result.settlement.join([bills, alone.add_prefix("alone_")]).reset_index(),
         "prices": result.prices.to_frame("price").join(result.give_prices).reset_index(),
         "flows": result.flows.reset_index(),
     }
     if len(result.limits.table):
-        tables |= {"limits": result.limits.steps, "relief": result.limits.relief}
+        found |= {"limits": result.limits.steps, "relief": result.limits.relief}
     if result.investments:
-        tables["investments"] = result.investments.table
+        found["investments"] = result.investments.table
     if result.shapley is not None:
-        tables["shapley"] = result.shapley.reset_index()
-    page = {"report.html": render(result, summary).encode()}
-    publish(out, "plan", summary, csv_files(tables) | page)
+        found["shapley"] = result.shapley.reset_index()
+    return found

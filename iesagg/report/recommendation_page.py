@@ -8,12 +8,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from iesagg.model.baseline import by_day
+from iesagg.model.cautions import SLIGHT
 from iesagg.paper.regional import regional_grid
 from iesagg.planning.recommendation import Aside, Recommendation
-from iesagg.report import checks, limits, maps, plots
-from iesagg.report.layout import ITEM_NAMES, draw, fill
-from iesagg.report.page import peak_day, plan_figures
+from iesagg.report import limits, maps, plots
+from iesagg.report.layout import ITEM_NAMES, draw, fill, peak_day, plan_figures
 from iesagg.report.recommendation import advice, building, proof
+from iesagg.report.results import slight_money
 from iesagg.report.style import COLOURS
 from iesagg.tolerance import Scale
 
@@ -39,7 +40,7 @@ def render(result: Recommendation, summary: dict[str, Any]) -> str:
             maps.plot_site_prices, case=case, flow=result.network, prices=own_prices.loc[widest]
         )
         figures["price_map"] = draw(chart, 4)
-    bills, slight = result.settlement, checks.slight_money(case)
+    bills, slight = result.settlement, slight_money(case)
     bills = bills.assign(after_per_day=bills["alone_per_day"] - bills["gain_per_day"])
     gains = result.items["alone"] - result.items["bill"]
     gains = gains.assign(joining=-bills["joining_cost_per_day"], transfer=bills["transfer_per_day"])
@@ -50,7 +51,7 @@ def render(result: Recommendation, summary: dict[str, Any]) -> str:
     community = [("The community", fixed.sum())] if case.community else []
     buy = case.buy_price - case.own_meters * case.settings.tariff.network_charge
     inside = [*plan.members, *case.community]
-    step = checks.SLIGHT * Scale.of(case).price
+    step = SLIGHT * Scale.of(case).price
     return fill(
         "plan.html",
         result=result,

@@ -1,4 +1,4 @@
-"""Which tables and figures each command writes."""
+"""Write a result, and the tables and figures that the commands have in common."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import platform
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -16,10 +15,11 @@ from iesagg.files import slips
 from iesagg.model.baseline import by_day
 from iesagg.model.cautions import cautions
 from iesagg.model.ledger import METER, booked
-from iesagg.model.plan import OBJECTIVES, joining_costs
+from iesagg.model.plan import joining_costs
 from iesagg.model.tariff import Flows, statement
 from iesagg.paper.regional import regional_figures
 from iesagg.report.folder import publish, to_csv
+from iesagg.tolerance import Scale
 
 if TYPE_CHECKING:
     from iesagg.case import Case
@@ -28,11 +28,14 @@ if TYPE_CHECKING:
     from iesagg.network import NetworkResult
     from iesagg.paper.audit import Audit
     from iesagg.paper.unit import VirtualUnits
-    from iesagg.study import Study
 
-#: The module whose ``write`` takes each kind of result. None is loaded until it is needed.
-WRITERS = {"Study": "results", "Recommendation": "recommendation", "Backtest": "backtest"}
-RUNNERS_UP = 4
+#: For each kind of result: its command, the module with its ``summarise``, ``tables`` and
+#: ``headline``, and the one that can ``render`` its page. None is loaded until it is needed.
+REPORTS = {
+    "Study": ("run", "study", "study_page"),
+    "Recommendation": ("plan", "recommendation", "recommendation_page"),
+    "Backtest": ("backtest", "backtest", "backtest_page"),
+}
 LIBRARIES = ("iesagg", "highspy", "pyomo", "pymoo", "power-grid-model", "numpy", "scipy", "pandas")
 
 
@@ -41,32 +44,22 @@ def write_results(study: Any, out: str | Path) -> None:
 
     It gets the result's tables, ``summary.json`` and ``report.html``.
     """
-    writer(study).write(study, out)
+    command, said, page = reporting(study)
+    summary = (module := import_module(said)).summarise(study)
+    html = import_module(page).render(study, summary)
+    publish(out, command, summary, csv_files(module.tables(study)) | {"report.html": html.encode()})
 
 
-def writer(result: Any) -> ModuleType:
-    """The module that reports on this kind of result."""
-    for kind in type(result).__mro__:
-        if kind.__name__ in WRITERS:
-            return import_module(f"iesagg.report.{WRITERS[kind.__name__]}")
+def reporting(result: Any) -> tuple[str, str, str]:
+    """This result's row of `REPORTS`, with the modules' full names."""
+    for kind in (kind.__name__ for kind in type(result).__mro__ if kind.__name__ in REPORTS):
+        command, said, page = REPORTS[kind]
+        return command, f"iesagg.report.{said}", f"iesagg.report.{page}"
     raise InputError(f"Expected the result of run, plan or backtest, not {type(result).__name__}.")
 
 
-def write(study: Study, out: str | Path) -> None:
-    """Write the results of `run`."""
-    from iesagg.report.page import render  # Only this needs Matplotlib, which is slow to load.
-
-    summary = summarise(study)
-    tables = site_tables(study.baselines, study.units) | plan_tables(study.plan)
-    tables |= network_tables(study.network, study.network_alone) | {
-        "front": study.front,
-        "allocation": study.sharing.allocation.reset_index(),
-        "accounts": study.accounts.table,
-    }
-    if study.audit is not None:
-        tables["audit"] = _audit_table(study.audit)
-    page = {"report.html": render(study, summary).encode()}
-    publish(out, "run", summary, csv_files(tables) | page)
+def slight_money(case: Case) -> float:
+    return 10 * Scale.of(case).noise_money
 
 
 def plan_tables(plan: Plan) -> dict[str, pd.DataFrame]:
@@ -97,37 +90,8 @@ def write_units(case: Case, baselines: Baselines, units: VirtualUnits, out: str 
 
 def write_audit(audit: Audit, out: str | Path) -> None:
     """Write the audit of a schedule to the folder ``out``."""
-    summary = {"audit": _audit_figures(audit), "versions": _versions()}
-    publish(out, "audit", summary, csv_files({"audit": _audit_table(audit)}))
-
-
-def summarise(study: Study) -> dict[str, Any]:
-    """The contents of a run's ``summary.json``."""
-    case, plan, front = study.case, study.plan, study.front
-    ranked = front[front["model"] == plan.model].sort_values(
-        "topsis_score", ascending=False, kind="stable"
-    )
-    runners_up = ranked.iloc[1 : 1 + RUNNERS_UP].drop(columns="model").to_dict("records")
-    return {
-        **_figures(plan),
-        "topsis_score": ranked["topsis_score"].iloc[0],
-        "currency": case.settings.currency,
-        "community_savings_per_day": study.community_savings_per_day,
-        "members_add_per_day": plan.savings_per_day - study.community_savings_per_day,
-        "savings_split_per_day": study.accounts.savings,
-        **charges(case, plan, study.baselines),
-        "gini": study.accounts.gini,
-        "stability": {"verdict": study.sharing.verdict, **study.sharing.stability},
-        "runners_up": [
-            {**row, "members": row["members"].split("+") if row["members"] else []}
-            for row in runners_up
-        ],
-        "plans": {name: _figures(each) for name, each in study.plans.items()},
-        "audit": None if study.audit is None else _audit_figures(study.audit),
-        **surroundings(case, plan, study.baselines, study.network, study.network_alone),
-        "notes": list(dict.fromkeys([*study.notes, *study.accounts.notes])),
-        **inputs(case),
-    }
+    summary = {"audit": audit_figures(audit), "versions": _versions()}
+    publish(out, "audit", summary, csv_files({"audit": audit_table(audit)}))
 
 
 def surroundings(
@@ -179,12 +143,7 @@ def charges(case: Case, plan: Plan, base: Baselines) -> dict[str, Any]:
     }
 
 
-def _figures(plan: Plan) -> dict[str, Any]:
-    names = ("model", "members", *OBJECTIVES, "peak_cap_kw", "penalty_per_kwh")
-    return {**{name: getattr(plan, name) for name in names}, "energy_kwh_per_day": plan.energy}
-
-
-def _audit_figures(audit: Audit) -> dict[str, Any]:
+def audit_figures(audit: Audit) -> dict[str, Any]:
     return {
         "members": audit.promised.members,
         "promised": audit.promised.objectives,
@@ -227,7 +186,7 @@ def site_tables(baselines: Baselines, units: VirtualUnits | None = None) -> dict
     return tables
 
 
-def _audit_table(audit: Audit) -> pd.DataFrame:
+def audit_table(audit: Audit) -> pd.DataFrame:
     return by_step_and_site(
         promised_kw=audit.promised.schedule,
         delivered_kw=audit.delivered.schedule,

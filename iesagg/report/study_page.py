@@ -1,28 +1,27 @@
 """The ``report.html`` of `run`: a study on one self-contained page."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
-from iesagg.report import checks, maps, plots
-from iesagg.report.layout import HEIGHT, draw, draw_with_axes, fill, number, percent
+from iesagg.paper.audit import Audit
+from iesagg.report import plots
+from iesagg.report import study as checks
+from iesagg.report.layout import (
+    draw,
+    draw_with_axes,
+    fill,
+    number,
+    peak_day,
+    percent,
+    plan_figures,
+)
+from iesagg.report.results import slight_money
 from iesagg.report.style import COLOURS
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from iesagg.case import Case
-    from iesagg.model.plan import Plan
-    from iesagg.network import NetworkResult
-    from iesagg.paper.audit import Audit
-    from iesagg.study import Study
-
-#: A larger network is slow to lay out and too dense to read.
-MAX_MAP_BUSES = 500
+from iesagg.study import Study
 
 
 def render(study: Study, summary: dict[str, Any]) -> str:
@@ -47,7 +46,7 @@ def render(study: Study, summary: dict[str, Any]) -> str:
         against_nobody=checks.against_nobody(study),
         broken=checks.broken_promises(case, study.audit) if study.audit else [],
         missed=study.audit is not None and study.audit.missed_share > checks.SLIGHT_RATE,
-        slight=checks.slight_money(case),
+        slight=slight_money(case),
         date=case.dates[day],
         cost_alone={**alone, "community": alone[list(case.community)].sum()},
     )
@@ -78,36 +77,6 @@ def _figures(study: Study, day: int) -> dict[str, Markup]:
     if study.audit is not None and study.audit.promised.members:
         figures["audit"] = draw(partial(_plot_audit, study, study.audit))
     return figures | plan_figures(case, study.plan, day, study.network, study.network_alone)
-
-
-def peak_day(case: Case, plan: Plan) -> int:
-    """The first day on which the import reaches its peak, to within rounding."""
-    kw = plan.grid["import_kw"].to_numpy()
-    return int((kw >= (1 - checks.SLIGHT) * kw.max()).argmax()) // case.steps_per_day
-
-
-def plan_figures(
-    case: Case, plan: Plan, day: int, flow: NetworkResult | None, alone: NetworkResult | None
-) -> dict[str, Markup]:
-    """A day's ``grid`` and ``schedule``, and the network's ``map`` and ``voltages``."""
-    figures = {"grid": draw(partial(plots.plot_grid, case=case, plan=plan, day=day))}
-    if plan.members:
-        schedule = partial(plots.plot_schedule, case=case, plan=plan, day=day)
-        named = min(len(plan.members), plots.MAX_STACKED)
-        figures["schedule"] = draw(schedule, HEIGHT + 0.12 * max(named - 6, 0))
-    if flow is not None and alone is not None:
-        branches = flow.branches[["from_bus", "to_bus"]].to_numpy().tolist()
-        if len(flow.buses) <= MAX_MAP_BUSES:
-            chart = partial(maps.plot_network, case=case, branches=branches, members=plan.members)
-            figures["map"] = draw(chart, 4)
-
-        def voltages(ax: Axes) -> Axes:
-            plots.plot_voltages(ax, case, alone.table, "baseline", "alone")
-            return plots.plot_voltages(ax, case, flow.table, plan.model, "in the cluster")
-
-        if flow.table["converged"].any():
-            figures["voltages"] = draw(voltages)
-    return figures
 
 
 def _plot_audit(study: Study, audit: Audit, ax: Axes) -> Axes:

@@ -1,0 +1,35 @@
+"""The ``report.html`` of `backtest`."""
+
+from typing import Any
+
+import pandas as pd
+
+from iesagg.backtesting.backtest import Backtest
+from iesagg.report import backtest_plots as plots
+from iesagg.report.backtest import verdict, worst_day
+from iesagg.report.layout import ITEM_NAMES, draw, fill
+
+
+def render(result: Backtest, summary: dict[str, Any]) -> str:
+    case, day = result.case, worst_day(result)[0]
+    figures = {
+        "costs": draw(lambda ax: plots.plot_extra_costs(ax, result)),
+        "peaks": draw(lambda ax: plots.plot_daily_peaks(ax, result)),
+        "worst": draw(lambda ax: plots.plot_policies(ax, result, day)),
+        "forecast": draw(lambda ax: plots.plot_forecast(ax, result, day)),
+    }
+    imports = pd.DataFrame({k: plan.grid["import_kw"] for k, plan in result.plans.items()})
+    months = imports.groupby(case.times.strftime("%Y-%m")).max()
+    trouble = result.trouble.query("kind != 'missed'")
+    trouble = trouble.pivot_table("kwh", "policy", ["kind", "situation"], "sum", fill_value=0)
+    return fill(
+        "backtest.html",
+        case=case,
+        result=result,
+        summary=summary,
+        figures=figures,
+        verdict=verdict(result),
+        item_names=ITEM_NAMES,
+        months=months.to_dict("index"),
+        trouble=trouble.to_dict("index"),
+    )
