@@ -1,7 +1,7 @@
 """`iesagg.plan` against paper, against every membership and group, and against PyPSA."""
 
 import functools
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -175,8 +175,16 @@ def test_within_a_limit_that_binds(name, seed):
         "max_export_kw": -0.3 * grid.min(),
         "max_grid_ramp_kw": 0.5 * np.abs(np.diff(grid)).max(),
     }
-    found = check(case.replace(cluster={name: reached[name]}), limited=True)
+    found = check(case := case.replace(cluster={name: reached[name]}), limited=True)
     assert found.plan.savings_per_day < free.savings_per_day - 1e-2
+    # Even so the prices give a cut, for the month and by day. Without it, the proof is slow.
+    search = iesagg.least_cost(case)
+    prices, leavers = search.groups.prices(search.group), search.groups.without_limits()
+    leavers.solve(every := list(product([False, True], repeat=len(search.group)))[1:])
+    costs, bits = [leavers.solved[g].cost for g in every], np.array([[*g, 1] for g in every])
+    assert len(prices.cuts) and (bits @ prices.cuts.sum(axis=0) <= np.add(costs, 1e-4)).all()
+    assert prices.daily[:, :-1].sum(axis=0) == approx(prices.cuts.sum(axis=0), abs=1e-4)
+    assert prices.daily[:, -1].sum() <= len(prices.cuts) + 1e-9
 
 
 def test_a_limit_can_need_a_member_that_loses_money():

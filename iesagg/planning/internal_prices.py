@@ -10,6 +10,7 @@ to zero as they can be.
 from typing import NamedTuple
 
 import numpy as np
+import pyomo.core as pyo
 from scipy import sparse
 
 from iesagg.case import Case
@@ -17,10 +18,11 @@ from iesagg.model.limits import GRID_LIMITS, shadow_prices
 from iesagg.model.operation import Operation
 from iesagg.model.period import relax, resume
 from iesagg.model.response import responses
+from iesagg.model.tariff import step_shares
 from iesagg.planning.appraisal import Bits, least_tolerance, on_its_own, operation_of
 from iesagg.planning.daily_cuts import daily_cuts, rents
 from iesagg.solving.quadratic import least_squares
-from iesagg.tolerance import NOISE
+from iesagg.tolerance import NOISE, Scale
 
 #: The nearest prices of more days than this at once take too long to find.
 MAX_DAYS = 14
@@ -32,7 +34,8 @@ class Prices(NamedTuple):
     #: For taking, and for giving: by step.
     take: np.ndarray
     give: np.ndarray
-    #: What they prove of every group that leaves. It is empty if a limit under [cluster] binds.
+    #: What they, or if a limit under [cluster] binds `within_tariff`, prove of every group that
+    #: leaves. It is empty if that is nothing.
     cuts: np.ndarray
     #: As `shadow_prices`. Those of the cluster's limits are already part of the two prices.
     limits: np.ndarray
@@ -98,6 +101,36 @@ def nearest_duals(op: Operation, days: range, solutions: np.ndarray) -> np.ndarr
     return unit * found[:, op.coupling]
 
 
+def cluster_binds(case: Case, limits: np.ndarray) -> bool:
+    """Whether any limit under ``[cluster]`` has one of these shadow prices."""
+    return bool((np.abs(limits[:, : len(GRID_LIMITS)]) > NOISE * Scale.of(case).price).any())
+
+
+def within_tariff(op: Operation, days: range, duals: np.ndarray) -> np.ndarray:
+    """Duals near these at which a plain shared meter earns nothing, even without its limits.
+
+    No price is below the selling price, and what they add to the buying price in a month is at
+    most its demand charge.
+    """
+    case, meter, duals = op.case, op.model.meter, duals.copy()
+
+    def at(*rows: pyo.Constraint) -> np.ndarray:
+        return np.searchsorted(op.coupling, op.program.rows(*rows))
+
+    buy, sell = (case.step_hours * own[days].ravel() for own in (case.buy_price, case.sell_price))
+    prices = duals[:, at(meter.balance)].ravel()
+    month = np.unique(case.billing_months[days].ravel(), return_inverse=True)[1]
+    rates = case.settings.tariff.demand_charge * step_shares(case)[days].ravel()
+    premium = (prices - buy).clip(min=0)
+    charge, paid = np.bincount(month, rates), np.bincount(month, premium)
+    premium *= np.divide(charge, paid, out=np.ones_like(paid), where=paid > charge)[month]
+    duals[:, at(*op.model.limits.component_objects(pyo.Constraint))] = 0
+    duals[:, at(meter.balance)] = (prices.clip(sell, buy) + premium).reshape(len(duals), -1)
+    if op.peak.size:
+        duals[:, at(meter.under_peak)] = -premium.reshape(len(duals), -1)
+    return duals
+
+
 def internal_prices(
     case: Case, group: Bits, days: range, solutions: np.ndarray, mixed: np.ndarray
 ) -> Prices:
@@ -115,13 +148,15 @@ def internal_prices(
     rows = [op.model.meter.balance, getattr(op.model.meter, "given", op.model.meter.balance)]
     take, give = (duals[:, np.isin(op.coupling, op.program.rows(own))].ravel() for own in rows)
     cuts, daily = np.empty((0, len(group) + 1)), np.empty((0, len(group) + 2))
-    limits = shadow_prices(op, duals)
-    binds = (np.abs(limits[:, : len(GRID_LIMITS)]) > NOISE * op.scale.price).any()
+    hours = case.step_hours
+    limits = shadow_prices(op, duals) / hours
+    binds, owned = cluster_binds(case, limits), (op.player[op.capacity] >= 0).any()
+    if binds and not (op.take.size or owned or case.rules):
+        duals, binds = within_tariff(op, days, duals), False
     if not (binds or on_its_own(case, group)) and (rent := rents(op, days, duals)) is not None:
         # These cuts are the bills' proof, so everyone is solved again unless that takes a search.
-        known = solutions if (op.player[op.capacity] >= 0).any() else None
+        known = solutions if owned else None
         _, added, own = responses(op, days, duals, True, least_tolerance(op), known)
         cuts = np.append(added, rent.sum())[None] / case.days
         daily = daily_cuts(op, days, duals, own)
-    hours = case.step_hours
-    return Prices(take / hours, give / hours, cuts, limits / hours, daily)
+    return Prices(take / hours, give / hours, cuts, limits, daily)

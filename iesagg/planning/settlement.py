@@ -14,6 +14,7 @@ from iesagg.model.plan import joining_costs
 from iesagg.network.flow import site_draw
 from iesagg.planning.bills import congestion, itemised, shared_kw, site_prices
 from iesagg.planning.congestion import Limits, limits_of
+from iesagg.planning.internal_prices import cluster_binds
 from iesagg.planning.least_cost import LeastCost
 from iesagg.planning.transfers import Transfers, transfers
 from iesagg.sharing.worth import COMMUNITY
@@ -81,9 +82,8 @@ def settle_plan(case: Case, found: LeastCost) -> Settlement:
     table["gain_per_day"] = gain.where(gain.abs() > groups.noise / 10, 0.0)
     limits = limits_of(case, found, draw, prices)
     # What a limit pays the community does not say what it would pay a part of it.
-    split = (
-        np.inf if len(limits.table) else _split_community_bound(case, table, places, prices.cuts)
-    )
+    paid = len(limits.table) or cluster_binds(case, prices.limits)
+    split = np.inf if paid else _split_community_bound(case, table, places, prices.cuts)
     flows = {"draw_kw": everyone, "price": site_prices(case, draw, prices).reindex_like(everyone)}
     return Settlement(
         prices=pd.Series(prices.take, case.times, name="price"),
