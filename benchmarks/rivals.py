@@ -38,6 +38,7 @@ def rebuilt_cost(case: Case, name: str, day: int, hold: Hold) -> float:
 def persistent_costs(case: Case, name: str, day: int, holds: list[Hold]) -> list[float]:
     model, solver, costs = _day_model(case, name, day), Highs(), []
     solver.config.load_solution = False
+    logging.getLogger("pyomo.contrib.appsi").setLevel(logging.ERROR)  # Its log would be timed too.
     for step, kw in holds:
         model.site[0].net_demand[step].bounds = (kw, kw)
         result = solver.solve(model)
