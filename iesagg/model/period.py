@@ -25,6 +25,8 @@ Objective = Callable[[], np.ndarray] | None
 PREMIUMS = (4.0, 4e2, 4e4, 4e6)
 #: The sample that starts that search has one day in so many, and so every day of the week.
 SAMPLE = 8
+#: With more columns than this, a day is solved faster afresh than from another day's basis.
+LARGE = 30_000
 
 
 def stretches(case: Case, shortest: bool = False) -> list[range]:
@@ -40,6 +42,8 @@ def resume(op: Operation, day: int, objective: Objective = None) -> None:
     """Load a day, and start from where the search over capacities last left it."""
     if day != op.day:
         op.load(day)
+        if day not in op.bases and len(op.costs) > LARGE:
+            op.program.forget()
     if day in op.bases:
         op.program.basis = op.bases[day]
     op.program.set_objective(op.costs if objective is None else objective())
