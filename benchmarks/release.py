@@ -50,6 +50,12 @@ def _same_study(then: Results, now: Results) -> None:
     pd.testing.assert_frame_equal(now["allocation"][list(shares)], shares, atol=0.05)
 
 
+def _same_savings(then: Results, now: Results) -> None:
+    """With on/off units, each search stops at a gap."""
+    savings = (each["summary"]["savings_per_day"] for each in (now, then))
+    np.testing.assert_allclose(*savings, rtol=now["summary"]["settings"]["solver"]["gap"])
+
+
 def _same_backtest(then: Results, now: Results) -> None:
     """Only the policies with foresight have an optimum, and its search stops at a gap."""
     tables = (each["backtest"].set_index("policy") for each in (now, then))
@@ -57,24 +63,28 @@ def _same_backtest(then: Results, now: Results) -> None:
     np.testing.assert_allclose(*costs, rtol=now["summary"]["settings"]["solver"]["gap"])
 
 
-def release(days: int = 30, switched_days: int = 4) -> Rows:
-    """`plan`, the firm study and a backtest with on/off units, today and in the last release."""
+def _with_engines(example: str) -> Path:
+    devices = iesagg.init_case(folder(), example) / "devices.csv"
+    switched(pd.read_csv(devices)).to_csv(devices, index=False)
+    return devices.parent
+
+
+def release(days: int = 30) -> Rows:
+    """`plan`, the firm study, and on/off units, today and in the last release."""
     trees = [_imports_from(tree) for tree in (_released(), ROOT)]
-    paper, priced, engines = (iesagg.init_case(folder(), k) for k in ("paper", "priced", "priced"))
-    switched(pd.read_csv(engines / "devices.csv")).to_csv(engines / "devices.csv", index=False)
+    paper, priced = (iesagg.init_case(folder(), name) for name in ("paper", "priced"))
     tasks = [
-        ("`plan`, priced", days, _same_plan, ["plan", priced]),
-        ("`run --model firm`", days, _same_study, ["run", paper, "--model", "firm"]),
-        ("`backtest`, on/off units", switched_days, _same_backtest,
-         ["backtest", engines, "--members", ",".join(SIX)]),
+        ("`plan`, priced", _same_plan, ["plan", priced]),
+        ("`run --model firm`", _same_study, ["run", paper, "--model", "firm"]),
+        ("`plan`, on/off units", _same_savings, ["plan", _with_engines("paper")]),
+        ("`backtest`, on/off units", _same_backtest,
+         ["backtest", _with_engines("priced"), "--members", ",".join(SIX)]),
     ]  # fmt: skip
-    rows = [
-        ("Command", "Days", "Seconds then", "Seconds now", "Now over then", "GB then", "GB now")
-    ]
-    for name, length, assert_same, words in tasks:
-        runs = [command(*words, "--days", length, **options) for options in trees]
+    rows = [(f"{days} days", "Seconds then", "Seconds now", "Now over then", "GB then", "GB now")]
+    for name, assert_same, words in tasks:
+        runs = [command(*words, "--days", days, **options) for options in trees]
         outs, (then, now), memory = zip(*runs, strict=True)
         assert_same(*map(iesagg.load_results, outs))
         times = f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}"
-        rows.append((name, str(length), *times, *(f"{gb:.2f}" for gb in memory)))
+        rows.append((name, *times, *(f"{gb:.2f}" for gb in memory)))
     return [*rows, (f"“Then” is release 0.2.0, commit {RELEASE}",)]
