@@ -1,5 +1,6 @@
 """Keep each thread's last operation, since successive tasks often ask for the same one."""
 
+import gc
 import threading
 from collections.abc import Sequence
 
@@ -7,11 +8,18 @@ from iesagg.case import Case
 from iesagg.model.operation import Operation
 from iesagg.solving.cache_key import keys
 
+#: A model with more columns than this holds enough memory to repay a search for garbage.
+HEAVY = 10_000
+
 _last = threading.local()
 
 
 def drop_reused() -> None:
+    """Free the last operation. A Pyomo model refers to itself, so only the collector frees it."""
+    heavy = getattr(_last, "op", None) is not None and len(_last.op.costs) > HEAVY
     _last.key = _last.op = None
+    if heavy:
+        gc.collect()
 
 
 def reused(case: Case, sites: Sequence[str], limits: bool = True) -> Operation:
