@@ -46,8 +46,10 @@ def within(group: Bits, radius: int) -> np.ndarray:
     return np.append(1 - 2 * bits, bits.sum() - radius)[None]
 
 
-def _dispatch(case: Case, group: Bits, days: range, found: Found) -> tuple[Outcome, np.ndarray]:
-    op = operation_of(case, group)
+def _dispatch(
+    case: Case, group: Bits, limited: bool, days: range, found: Found
+) -> tuple[Outcome, np.ndarray]:
+    op = operation_of(case, group, limited)
     solutions = settled(op, days, found)
     return read(op, solutions, op.case.window(days)), solutions
 
@@ -130,17 +132,20 @@ class Groups:
 
     def _dispatched(self, group: Bits) -> list[tuple[Outcome, np.ndarray]]:
         each = zip(stretches(self.case), self.solved[group].found, strict=True)
-        return spread(_dispatch, [(self.case, group, *own) for own in each], "Dispatch")
+        tasks = [(self.case, group, self.limited, *own) for own in each]
+        return spread(_dispatch, tasks, "Dispatch")
 
     def dispatch(self, group: Bits) -> Outcome:
-        """How a group that was solved within the limits is run."""
+        """How a solved group is run."""
         return outcome.joined([part for part, _ in self._dispatched(group)])
 
     def prices(self, group: Bits) -> Prices:
         """Its internal prices over the period."""
         found = self.solved[group].found
         each = zip(stretches(self.case), self._dispatched(group), found, strict=True)
-        tasks = [(self.case, group, days, run[1], own.duals) for days, run, own in each]
+        tasks = [
+            (self.case, group, self.limited, days, run[1], own.duals) for days, run, own in each
+        ]
         parts = spread(internal_prices, tasks, "Prices")
         whole = Prices(*map(np.concatenate, zip(*parts, strict=True)))
         return whole if len(whole.cuts) == len(parts) else whole._replace(cuts=whole.cuts[:0])

@@ -132,13 +132,13 @@ def within_tariff(op: Operation, days: range, duals: np.ndarray) -> np.ndarray:
 
 
 def internal_prices(
-    case: Case, group: Bits, days: range, solutions: np.ndarray, mixed: np.ndarray
+    case: Case, group: Bits, limited: bool, days: range, solutions: np.ndarray, mixed: np.ndarray
 ) -> Prices:
     """The prices of a group's dispatch. Its switches are held, unless relaxing them is no help.
 
     Where sizes tie together more days than `MAX_DAYS`, the decomposition's ``mixed`` duals serve.
     """
-    op, held = operation_of(case, group), None
+    op, held = operation_of(case, group, limited), None
     if op.program.integer.any():
         cost = op.costs @ solutions[0]
         held = solutions[0] if cost - relax(op, days).cost > op.scale.noise_money else None

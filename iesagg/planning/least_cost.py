@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -201,11 +201,11 @@ def _without_limits(first: Choice, names: tuple[str, ...] | None) -> Choice:
     stopped = units and not all(own.free for own in solved) and _within(max(units), case, first)
     if not (stopped or any(own.limits for own in solved)):
         return first
-    lifted = {"cluster": dict.fromkeys(GRID_LIMITS), "region": dict.fromkeys(case.region_limits)}
-    free = case.unchecked(
-        wires=None, **lifted, **{"network": {"enforce": False}} if case.enforced else {}
-    )
-    groups = groups.under(free, lambda own: own.free)
+    free = case  # The limits under [cluster] are only bounds, so its operation serves again.
+    if case.wires:
+        lifted = {"network": {"enforce": False}} if case.enforced else {}
+        free = case.unchecked(wires=None, region=dict.fromkeys(case.region_limits), **lifted)
+    groups = replace(groups.under(free, lambda own: own.free), limited=False)
     with suppress(Infeasible):  # Its plans may all fluctuate too much.
         return _choose(first.search.over(groups), names)
     return first

@@ -3,6 +3,9 @@
 import gc
 import weakref
 
+from pytest import approx
+
+import iesagg
 from iesagg.model.reuse import reused
 from tests.examples import device, tiny
 
@@ -17,3 +20,19 @@ def test_a_replaced_model_is_freed_without_waiting_for_the_collector():
         assert model() is None
     finally:
         gc.enable()
+
+
+def test_the_cost_of_a_cluster_limit_is_found_in_the_model_that_holds_it(monkeypatch):
+    """The limit wastes 6 of the 10 kW of PV that the town leaves over, at 0.5 a kWh."""
+    rows = device("pv", 14), device("electric_load", 4, "Town")
+    case = tiny(*rows, tariff={"export_price": 0.5}, cluster={"max_export_kw": 4})
+    built, build = [], iesagg.Operation.quickest
+
+    def noted(case, sites, fixed=(), limits=False):
+        built.append((*sites, *fixed) if limits else ())
+        return build(case, sites, fixed, limits)
+
+    monkeypatch.setattr(iesagg.Operation, "quickest", noted)
+    with iesagg.workers(1):
+        assert iesagg.plan(case, "A").limits.cost_per_day == approx(24 * 6 * 0.5)
+    assert built.count(("A", "Town")) == 1
