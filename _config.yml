@@ -40,32 +40,9 @@ sphinx:
       - sphinxcontrib.bibtex
       - sphinx_exercise
       - sphinx-mathjax-offline
-      - sphinx_reredirects
       - book_extension
       - prose_extension
       - lab_extension
-    # Addresses that earlier releases published.
-    redirects:
-      notebooks/01_case: 02_case.html
-      notebooks/02_site: 03_site.html
-      notebooks/03_region: 06_region.html
-      notebooks/04_costs: 07_costs.html
-      notebooks/05_cluster: 08_cluster.html
-      notebooks/06_nsga2: 09_nsga2.html
-      notebooks/07_topsis: 10_topsis.html
-      notebooks/08_firm: 11_firm.html
-      notebooks/08_network: 13_network.html
-      notebooks/09_network: 13_network.html
-      notebooks/09_shapley: 14_shapley.html
-      notebooks/10_firm: 11_firm.html
-      notebooks/10_shapley: 14_shapley.html
-      notebooks/11_own_case: 21_own_case.html
-      notebooks/11_verdict: 15_verdict.html
-      notebooks/12_verdict: 15_verdict.html
-      notebooks/13_plan: 05_plan.html
-      notebooks/14_real_sites: 16_real_sites.html
-      notebooks/15_backtest: 20_backtest.html
-      notebooks/16_own_case: 21_own_case.html
     language: en
     numfig_format: {figure: Figure %s}
     html_static_path:

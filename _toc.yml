@@ -1,39 +1,36 @@
 format: jb-book
 root: book/intro
 parts:
-  - caption: From sites to a plan
+  - caption: The paper, reproduced
     numbered: 1
     chapters:
       - file: notebooks/01_tour
       - file: notebooks/02_case
       - file: notebooks/03_site
       - file: notebooks/04_duality
-      - file: notebooks/05_plan
-  - caption: The paper's method
+      - file: notebooks/05_region
+      - file: notebooks/06_costs
+      - file: notebooks/07_cluster
+      - file: notebooks/08_nsga2
+      - file: notebooks/09_topsis
+      - file: notebooks/10_shapley
+  - caption: The paper on trial
     numbered: 1
     chapters:
-      - file: notebooks/06_region
-      - file: notebooks/07_costs
-      - file: notebooks/08_cluster
-      - file: notebooks/09_nsga2
-      - file: notebooks/10_topsis
-  - caption: The method on trial
-    numbered: 1
-    chapters:
-      - file: notebooks/11_firm
-      - file: notebooks/12_prices
-      - file: notebooks/13_network
-      - file: notebooks/14_shapley
+      - file: notebooks/12_firm
+      - file: notebooks/13_prices
+      - file: notebooks/14_network
       - file: notebooks/15_verdict
-  - caption: The plan in practice
+  - caption: Beyond the paper
     numbered: 1
     chapters:
-      - file: notebooks/16_real_sites
-      - file: notebooks/17_fees
-      - file: notebooks/18_network_prices
-      - file: notebooks/19_sizing
-      - file: notebooks/20_backtest
-      - file: notebooks/21_own_case
+      - file: notebooks/16_core
+      - file: notebooks/18_real_sites
+      - file: notebooks/19_fees
+      - file: notebooks/20_network_prices
+      - file: notebooks/21_sizing
+      - file: notebooks/22_backtest
+      - file: notebooks/23_own_case
   - caption: Reference
     chapters:
       - file: book/notation

@@ -13,8 +13,8 @@ from benchmarks.measure import Rows
 CHAPTERS = Path(__file__).parents[1] / "_build" / "html" / "notebooks"
 LABS = {
     "One site's day": "03_site",
-    "Promise and delivery": "06_region",
-    "The cluster's day": "05_plan",
+    "Promise and delivery": "05_region",
+    "The cluster's day": "16_core",
 }
 CHANGES = 60
 #: Work one control, and give the seconds until the frame after the lab's answer.

@@ -7,7 +7,6 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
-import yaml
 from browser import NARROW, WIDTHS, built, chromium, scrolls_sideways, unsigned_tables, visit
 from bs4 import BeautifulSoup
 from playwright.sync_api import expect
@@ -16,28 +15,6 @@ ROOT = Path(__file__).resolve().parents[2]
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
 CHAPTERS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 # Addresses that earlier releases published, and where those chapters are.
-MOVED = {
-    "01_case": "02_case",
-    "02_site": "03_site",
-    "03_region": "06_region",
-    "04_costs": "07_costs",
-    "05_cluster": "08_cluster",
-    "06_nsga2": "09_nsga2",
-    "07_topsis": "10_topsis",
-    "08_firm": "11_firm",
-    "08_network": "13_network",
-    "09_network": "13_network",
-    "09_shapley": "14_shapley",
-    "10_firm": "11_firm",
-    "10_shapley": "14_shapley",
-    "11_own_case": "21_own_case",
-    "11_verdict": "15_verdict",
-    "12_verdict": "15_verdict",
-    "13_plan": "05_plan",
-    "14_real_sites": "16_real_sites",
-    "15_backtest": "20_backtest",
-    "16_own_case": "21_own_case",
-}
 CLIPPED = """all => all
     .filter(box => box.scrollWidth > box.clientWidth + 2)
     .map(box => `${box.closest("[id]").id}: ${box.textContent.trim().slice(0, 60)}`)"""
@@ -132,7 +109,7 @@ def test_a_page_works_offline(browser, name, width):
 
 def test_a_phone_opens_the_list_of_chapters(browser):
     with visit(browser, built("notebooks/03_site"), WIDTHS["phone"]) as page:
-        link = page.locator(".bd-sidebar-primary a[href='06_region.html']")
+        link = page.locator(".bd-sidebar-primary a[href='05_region.html']")
         expect(link).not_to_be_in_viewport()
         page.locator(".primary-toggle:visible").click()
         expect(link).to_be_in_viewport()
@@ -169,18 +146,3 @@ def test_a_phone_shows_each_setting_with_its_meaning(browser):
 def test_a_page_has_one_search_box(browser):
     with visit(browser, built("notebooks/03_site"), WIDTHS["desktop"]) as page:
         assert page.locator(".search-button-field:visible").count() == 1
-
-
-@pytest.mark.parametrize(("old", "new"), MOVED.items())
-def test_an_old_address_leads_to_the_same_place_in_its_chapter(browser, old, new):
-    target = built(f"notebooks/{new}")
-    with browser.new_context(offline=True) as context:
-        page = context.new_page()
-        page.goto(f"{built(f'notebooks/{old}').as_uri()}#exercises", wait_until="commit")
-        page.wait_for_url(f"{target.as_uri()}#exercises")
-        assert page.locator("article h1").inner_text().startswith(f"{int(new[:2])}. ")
-
-
-def test_every_redirect_is_tested():
-    config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))
-    assert set(config["sphinx"]["config"]["redirects"]) == {f"notebooks/{old}" for old in MOVED}

@@ -4,7 +4,7 @@ from tests.book.test_reference import README, glued_in
 
 
 def test_the_readme_says_what_the_ies_add_and_what_a_fee_takes():
-    plan, fees = glued_in("05_plan", "plan_"), glued_in("17_fees", "fees_")
+    plan, fees = glued_in("16_core", "plan_"), glued_in("19_fees", "fees_")
     for text in (
         "so the IES add {added}.",
         "community's {fixed_sites} sites take {community_gain} of the savings",
@@ -15,7 +15,7 @@ def test_the_readme_says_what_the_ies_add_and_what_a_fee_takes():
 
 
 def test_both_chapters_plan_the_same_case():
-    glued = glued_in("05_plan", "plan_") | glued_in("17_fees", "fees_")
+    glued = glued_in("16_core", "plan_") | glued_in("19_fees", "fees_")
     total, without, added = (
         int(glued[name].replace(",", "")) for name in ("savings", "community", "added")
     )

@@ -75,7 +75,7 @@ def test_the_readmes_figures_of_the_papers_method_are_those_of_the_verdict():
 
 
 def test_the_readmes_recommendation_is_that_of_the_plans_chapter():
-    glued = glued_in("05_plan", "plan_")
+    glued = glued_in("16_core", "plan_")
     for text in (
         "demand charge of {charge} CNY a kW and month, and a joining cost of {joining} CNY",
         "saves {savings} CNY a day, with {members} as members",
@@ -94,13 +94,13 @@ def test_the_front_pages_commands_give_their_headline(tmp_path, monkeypatch):
         done = CliRunner().invoke(app, command.split())
         assert done.exit_code == 0, done.output
     savings = iesagg.load_results("headline-plan")["summary"]["savings_per_day"]
-    assert f"{savings:,.0f}" == glued_in("05_plan", "plan_")["savings"]
+    assert f"{savings:,.0f}" == glued_in("16_core", "plan_")["savings"]
 
 
 def test_the_readmes_figures_under_forecast_error_are_those_of_the_backtest():
     """They depend a little on the solver's path, so the README rounds them to hundreds."""
-    glued = glued_in("20_backtest", "backtest_")
-    assert glued["perfect_savings"] == glued_in("05_plan", "plan_")["savings"]
+    glued = glued_in("22_backtest", "backtest_")
+    assert glued["perfect_savings"] == glued_in("16_core", "plan_")["savings"]
     for name, pattern in {
         "rolling_loss": r"costs about ([\d,]+) CNY a day more",
         "rolling_savings": r"savings stay at about ([\d,]+) CNY",
