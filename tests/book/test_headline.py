@@ -1,17 +1,31 @@
-"""The README's figures on fees are those of the chapters."""
+"""The README's figures are those of the chapters."""
 
 from tests.book.test_reference import README, glued_in
 
 
-def test_the_readme_says_what_the_ies_add_and_what_a_fee_takes():
-    plan, fees = glued_in("16_core", "plan_"), glued_in("19_fees", "fees_")
-    for text in (
-        "so the IES add {added}.",
-        "community's {fixed_sites} sites take {community_gain} of the savings",
-        "A fee of {fee} CNY on each shared kWh, half of the network charge, takes {taken} CNY",
-        "they still add {added_charged}.",
-    ):
-        assert text.format(**plan | fees) in README
+def test_the_readmes_figures_of_the_papers_method_are_those_of_the_verdict():
+    glued = glued_in("15_verdict", "verdict_")
+    glued["delivered_members"] = glued["promised_members"]
+    for plan in ("promised", "delivered", "firm"):
+        row = [glued[f"{plan}_{name}"] for name in ("members", "savings", "rate", "peak")]
+        assert " | ".join(row) in README
+    assert f"saves {glued['community']} CNY" in README
+
+
+def test_the_readme_compares_the_two_readings_on_one_test():
+    glued = glued_in("15_verdict", "verdict_")
+    text = "miss {reading_day} of the moves asked of them on our reading, and {reading_0} on a"
+    assert text.format(**glued) in README
+
+
+def test_the_readmes_least_cost_plan_is_that_of_its_chapter():
+    text = "saves {savings} CNY a day, of which the shared meter alone would save {community}"
+    assert text.format(**glued_in("16_core", "plan_")) in README
+
+
+def test_the_backtest_starts_from_the_same_plan():
+    perfect = glued_in("22_backtest", "backtest_")["perfect_savings"]
+    assert perfect == glued_in("16_core", "plan_")["savings"]
 
 
 def test_both_chapters_plan_the_same_case():

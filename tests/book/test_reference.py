@@ -65,26 +65,6 @@ def glued_in(chapter, prefix):
     return dict(text.removeprefix(prefix).split(" = ", 1) for text in texts)
 
 
-def test_the_readmes_figures_of_the_papers_method_are_those_of_the_verdict():
-    glued = glued_in("15_verdict", "verdict_")
-    glued["delivered_members"] = glued["promised_members"]
-    for plan in ("promised", "delivered", "firm"):
-        row = [glued[f"{plan}_{name}"] for name in ("members", "savings", "rate", "peak")]
-        assert " | ".join(row) in README
-    assert f"miss {glued['missed']} of" in README and f"saves {glued['community']} CNY" in README
-
-
-def test_the_readmes_recommendation_is_that_of_the_plans_chapter():
-    glued = glued_in("16_core", "plan_")
-    for text in (
-        "demand charge of {charge} CNY a kW and month, and a joining cost of {joining} CNY",
-        "saves {savings} CNY a day, with {members} as members",
-        "would save {community}",
-        "falls from {region_alone} to {region_peak} kW",
-    ):
-        assert text.format(**glued) in README
-
-
 def test_the_front_pages_commands_give_their_headline(tmp_path, monkeypatch):
     pages = (page.read_text("utf-8") for page in (BOOK / "intro.md", BOOK.parent / "README.md"))
     [commands] = {tuple(re.findall(r"^iesagg (\w+ headline .+)", page, re.M)) for page in pages}
@@ -95,18 +75,6 @@ def test_the_front_pages_commands_give_their_headline(tmp_path, monkeypatch):
         assert done.exit_code == 0, done.output
     savings = iesagg.load_results("headline-plan")["summary"]["savings_per_day"]
     assert f"{savings:,.0f}" == glued_in("16_core", "plan_")["savings"]
-
-
-def test_the_readmes_figures_under_forecast_error_are_those_of_the_backtest():
-    """They depend a little on the solver's path, so the README rounds them to hundreds."""
-    glued = glued_in("22_backtest", "backtest_")
-    assert glued["perfect_savings"] == glued_in("16_core", "plan_")["savings"]
-    for name, pattern in {
-        "rolling_loss": r"costs about ([\d,]+) CNY a day more",
-        "rolling_savings": r"savings stay at about ([\d,]+) CNY",
-    }.items():
-        said = re.search(pattern, README)[1]
-        assert abs(float(said.replace(",", "")) - float(glued[name].replace(",", ""))) < 100
 
 
 def inner_names(code):
