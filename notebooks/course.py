@@ -19,13 +19,18 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from PIL import Image
 
+import iesagg
 from iesagg.plots import use_style
 
+#: The repository, or where a downloaded chapter has unpacked what it needs of it.
 ROOT = Path(__file__).resolve().parents[1]
 #: Every chapter runs on this many days. Fewer may be too few for what its text claims.
 FEWEST_DAYS = 3
 
-os.environ.setdefault("IESAGG_CACHE", str(ROOT / ".cache"))
+# A package that runs from a checkout shares the cache that `make` fills there.
+_checkout = Path(iesagg.__file__).resolve().parents[1]
+if (_checkout / "_toc.yml").exists():
+    os.environ.setdefault("IESAGG_CACHE", str(_checkout / ".cache"))
 use_style()
 pd.set_option("display.width", 100, "display.max_columns", 30, "display.max_colwidth", None)
 

@@ -24,6 +24,7 @@ import nbformat
 from IPython.core.inputtransformer2 import TransformerManager
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from standalone import add_files, tags
 
 FOLDER = Path(__file__).resolve().parents[1] / "assignments"
 LINK = re.compile(r"(?<=\]\()(?![a-z]+:)[^)\s]+")
@@ -37,21 +38,11 @@ Run the cells under "Setting up" first. In each exercise, replace every `...` by
 as much code before it as you need. Then run the check below it, which says whether the answer is
 right and gives a hint if it is not. The exercises do not depend on one another."""
 
-NEEDS = """\
-This notebook needs the `iesagg` package and the book's `notebooks` folder. Keep it in the folder
-`assignments` of a copy of the book's repository, and open it in the environment that runs the
-chapters."""
-
 SETTING_UP = """\
 ## Setting up
 
-The code in this section comes from the chapter, which explains it."""
-
-FIND_COURSE = """\
-import sys
-
-sys.path.insert(0, "../notebooks")
-%load_ext answers"""
+This notebook runs in any folder, wherever the `iesagg` package is installed. The code in this
+section comes from the chapter, which explains it."""
 
 
 @dataclass
@@ -101,10 +92,6 @@ def assigned(source: str) -> set[str]:
     return within(parse(source))
 
 
-def tags(cell: NotebookNode) -> list[str]:
-    return cell.metadata.get("tags", [])
-
-
 def exercises(chapter: NotebookNode) -> list[Exercise]:
     found: list[Exercise] = []
     for cell in chapter.cells:
@@ -137,11 +124,9 @@ def assignment(path: Path) -> NotebookNode:
     title = re.findall(r"^# (.+)", chapter.cells[0].source, re.MULTILINE)[0]
     cells = [
         new_markdown_cell(OPENING.format(number=int(path.name[:2]), title=title, name=path.name)),
-        new_markdown_cell(NEEDS, metadata={"tags": ["needs"]}),
         new_markdown_cell(SETTING_UP),
-        # course.py takes the first cell that was run for the parameters.
         new_code_cell(parameters.source, metadata={"tags": ["parameters"]}),
-        new_code_cell(FIND_COURSE),
+        new_code_cell("%load_ext answers"),
         new_code_cell(imports.source),
         *(new_code_cell(cell.source) for cell in rest if "setup" in tags(cell)),
         new_markdown_cell("## Exercises"),
@@ -161,6 +146,7 @@ def assignment(path: Path) -> NotebookNode:
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"
     notebook = new_notebook(cells=cells, metadata={"kernelspec": chapter.metadata.kernelspec})
+    add_files(notebook)
     notebook.metadata["as_issued"] = digest(notebook)
     return notebook
 

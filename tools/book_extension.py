@@ -1,11 +1,15 @@
-"""The book's Sphinx extension, which connects its buttons, search, sliders and styles."""
+"""The book's Sphinx extension, for its buttons, downloads, search, sliders and styles."""
 
+from pathlib import Path
+
+import nbformat
 import passages
 from docutils import nodes
 from launchers import add_buttons, add_colab_button
 from sliders import add_sliders
 from sphinx.application import Sphinx
 from sphinx.config import Config
+from standalone import download
 
 
 def drop_top_bar(app: Sphinx, config: Config) -> None:
@@ -28,6 +32,20 @@ def offer_mathjax(
     context["mathjax_path"] = app.config.mathjax_path
 
 
+def write_downloads(app: Sphinx, error: Exception | None) -> None:
+    """A page's download button leads to Sphinx's copy of its source. Make that run by itself."""
+    if error or app.builder.name != "html":
+        return
+    options = app.config.html_theme_options
+    online = None
+    if options["repository_url"]:
+        online = f"{options['repository_url']}/blob/{options['repository_branch']}"
+    for chapter in Path(app.srcdir).glob("notebooks/*.ipynb"):
+        copy = Path(app.outdir) / "_sources" / "notebooks" / chapter.name
+        if copy.exists():
+            nbformat.write(download(chapter, online), copy)
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", add_buttons)
     app.connect("config-inited", drop_top_bar)
@@ -38,6 +56,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("doctree-resolved", passages.collect, priority=900)
     app.connect("html-page-context", offer_mathjax)
     app.connect("build-finished", passages.write)
+    app.connect("build-finished", write_downloads)
     for sheet in "book.css", "tables.css":
         app.add_css_file(sheet)
     for script in "drawer.js", "slider.js", "tables.js":

@@ -33,9 +33,7 @@ print(*_faults(get_ipython(), _before, {!r}, {!r}, {!r}), sep="\\n", end="")"""
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """An empty assignments/ in what looks like a checkout."""
-    for name in "notebooks", "book", "data":
-        (tmp_path / name).symlink_to(ROOT / name)
+    """An empty folder, with nothing of the repository near it."""
     monkeypatch.setenv("IESAGG_CACHE", CACHE)
     return tmp_path / "assignments"
 
@@ -81,7 +79,7 @@ def test_an_assignment(path, folder):
         assert len(words) < 40 or words not in text, f"The assignment gives away: {words}"
     for cell in issued.cells:
         for link in LINK.findall(cell.source) if cell.cell_type == "markdown" else ():
-            assert (folder / urlsplit(link).path).is_file(), link
+            assert (ROOT / "notebooks" / urlsplit(link).path).is_file(), link
 
     faults = faults_of(issued, tasks, folder)
     assert not faults, "\n".join(faults)
@@ -152,7 +150,7 @@ def toy(tmp_path):
 
 
 def test_only_what_the_exercises_need_is_issued(toy):
-    text = "\n".join(cell.source for cell in assignment(toy).cells)
+    text = "\n".join(cell.source for cell in assignment(toy).cells if cell.id != "unpack")
     assert "needed = 1" in text and "x = ..." in text
     assert not any(part in text for part in ("unneeded", "seven", "x = 7"))
     links = ["../notebooks/99_toy.ipynb#a", "../notebooks/02_case.ipynb", "../c.md"]

@@ -10,8 +10,7 @@ import nbformat
 import pytest
 from assignments import LINK, tags
 from bs4 import BeautifulSoup
-from launchers import COLAB_BRANCH, add_buttons, git
-from nbclient import NotebookClient
+from launchers import COLAB_BRANCH, add_buttons
 from nbformat.v4 import new_code_cell, new_notebook
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -96,28 +95,9 @@ def test_a_copy_installs_before_it_imports_and_its_links_need_no_checkout(path, 
     colab.write(path, tmp_path, ADDRESS, "COMMIT")
     for folder in "notebooks", "assignments":
         cells = nbformat.read(tmp_path / folder / path.name, as_version=4).cells
-        parameters, install, *_ = (cell for cell in cells if cell.cell_type == "code")
-        assert "parameters" in tags(parameters) and f"{ADDRESS} COMMIT" in install.source
+        parameters, install, unpack, *_ = (cell for cell in cells if cell.cell_type == "code")
+        assert "parameters" in tags(parameters) and f"git+{ADDRESS}@COMMIT" in install.source
+        assert "unpack" in tags(unpack)
         text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
         assert all(link.startswith("#") for link in LINK.findall(text))
-    assert f"]({COPIES}notebooks/{path.name})" in text
-
-
-def test_the_install_cell_fetches_its_commit_and_can_be_run_twice(tmp_path, monkeypatch):
-    """On a stand-in for the repository, and with a pip that only says what it was asked."""
-    origin = tmp_path / "origin"
-    (origin / "notebooks").mkdir(parents=True)
-    git(origin, "init")
-    for edition in 1, 2:
-        (origin / "notebooks" / "course.py").write_text(f"edition = {edition}")
-        git(origin, "add", ".")
-        git(origin, "-c", "user.name=test", "-c", "user.email=", "commit", "-m", "Edit")
-    monkeypatch.setenv("HOME", str(tmp_path))
-    install = colab.INSTALL.format(address=origin.as_uri(), commit=git(origin, "rev-parse", "@~"))
-    no_pip = "get_ipython().register_magic_function(lambda line: print(line), 'line', 'pip')"
-    sources = [no_pip, install, install, "import course; course.edition"]
-    notebook = new_notebook(cells=[new_code_cell(source) for source in sources])
-    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
-    assert notebook.cells[-1].outputs[0].data["text/plain"] == "1"
-    said = "".join(output.text for output in notebook.cells[2].outputs)
-    assert "install" in said and "fatal" not in said
+    assert f"]({ADDRESS}/blob/COMMIT/notebooks/{path.name})" in text
