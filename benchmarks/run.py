@@ -22,7 +22,6 @@ from benchmarks import (
     limits,
     reading,
     real_sites,
-    release,
     rivals,
     sizing,
 )
@@ -258,7 +257,7 @@ if __name__ == "__main__":
     short += [units, nsga, seeds, firm, lab_redraw.labs]
     long = [planning.plan_large, real_sites.switches, backtest.outturn, backtest.backtest_length]
     long += [unseen, length, scale, book.book, book.book_one_core]
-    long += [sizing.sizing, sizing.sizing_large, release.release]
+    long += [sizing.sizing, sizing.sizing_large]
     every = {bench.__name__: bench for bench in short + long}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--long", action="store_true", help="the slow ones, and the book itself")

@@ -1,3 +1,4 @@
+from .backtesting.backtest import Backtest as Backtest
 from .backtesting.backtest import backtest as backtest
 from .case import Case as Case
 from .case import make_case as make_case
@@ -9,35 +10,47 @@ from .errors import LeftOut as LeftOut
 from .files import example as example
 from .files import init_case as init_case
 from .files import load_case as load_case
+from .model.baseline import Baselines as Baselines
 from .model.baseline import baselines as baselines
 from .model.baseline import by_day as by_day
 from .model.operation import Operation as Operation
+from .model.outcome import Outcome as Outcome
+from .model.plan import Plan as Plan
 from .model.plan import community_savings as community_savings
 from .model.tariff import daily_bill as daily_bill
+from .network import NetworkResult as NetworkResult
 from .network import power_flow as power_flow
+from .paper.audit import Audit as Audit
 from .paper.audit import audit as audit
 from .paper.firm_plans import firm_plan as firm_plan
 from .paper.firm_search import firm_front as firm_front
 from .paper.master_problem import coordinate as coordinate
 from .paper.merit_order import paper_plan as paper_plan
 from .paper.nsga2 import paper_front as paper_front
+from .paper.offers import Offers as Offers
 from .paper.offers import load_offers as load_offers
+from .paper.price_rounds import Negotiation as Negotiation
 from .paper.price_rounds import negotiate as negotiate
 from .paper.region import exact_cost_curve as exact_cost_curve
 from .paper.region import projection as projection
 from .paper.topsis import topsis as topsis
+from .paper.unit import VirtualUnits as VirtualUnits
 from .paper.unit import virtual_units as virtual_units
+from .planning.congestion import Limits as Limits
+from .planning.least_cost import LeastCost as LeastCost
 from .planning.least_cost import least_cost as least_cost
+from .planning.recommendation import Recommendation as Recommendation
 from .planning.recommendation import plan as plan
 from .report import load_results as load_results
 from .report import write_results as write_results
+from .sharing import Accounts as Accounts
+from .sharing import Sharing as Sharing
 from .sharing import share as share
 from .sharing.accounts import accounts as accounts
 from .solving.highs import solve as solve
 from .solving.workers import workers as workers
+from .study import Study as Study
 from .study import plan_of as plan_of
 from .study import run as run
 
 __version__: str
-
-def _moved(module: str, name: str) -> object: ...

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from iesagg import load_case, make_case
+from iesagg import Operation, load_case, make_case
 
 SHANXI = Path(os.environ.get("IESAGG_SHANXI_CASE", "shanxi-2025")).resolve()
 needs_shanxi = pytest.mark.skipif(not SHANXI.exists(), reason="IESAGG_SHANXI_CASE names no folder")
@@ -86,3 +86,9 @@ def random_case(seed, sites=3, days=1, step_minutes=None, **tables):
     period = {"days": days, "step_minutes": step_minutes}
     tariff = {"network_charge": 0.15, "gas_price": 3.0}
     return make_case(rows, series, ["Town", "Town2"], period=period, tariff=tariff, **tables)
+
+
+def site_model(case, name, day=0):
+    """The Pyomo model of one site alone, on one day of the case."""
+    one_day = case.replace(period={"start": case.times[day * case.steps_per_day].date(), "days": 1})
+    return Operation(one_day, [name], fixed=(), limits=False).model

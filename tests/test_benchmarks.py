@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import iesagg
-from benchmarks import book, release
+from benchmarks import book
 from benchmarks.measure import inside_highs, timed, watched
 from tests.examples import device, tiny
 
@@ -38,21 +38,6 @@ def test_every_benchmark_can_be_started():
     words = [sys.executable, "-m", "benchmarks.run", "--help"]
     names = re.findall(r"\w+", subprocess.check_output(words, cwd=book.ROOT, text=True))
     assert {path.stem for path in (book.ROOT / "book" / "benchmarks").iterdir()} <= set(names)
-
-
-@pytest.mark.parametrize(
-    "name, table, column, check",
-    [
-        ("plan", "settlement", "bill_per_day", release._same_plan),
-        ("backtest", "backtest", "cost_per_day", release._same_backtest),
-    ],
-)
-def test_a_release_that_gives_other_figures_is_not_compared(name, table, column, check):
-    then, now = (iesagg.load_results(book.ROOT / "tests/released/0.2.0" / name) for _ in range(2))
-    check(then, now)
-    now[table][column] *= 1.02
-    with pytest.raises(AssertionError):
-        check(then, now)
 
 
 @pinning

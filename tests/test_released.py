@@ -1,12 +1,9 @@
-"""Programs, cases, results and offers of every release keep working."""
+"""The cases, results and offers of every release still open."""
 
-import inspect
 import json
-import runpy
 import shutil
 import subprocess
 import sys
-from functools import reduce
 from pathlib import Path
 
 import pandas as pd
@@ -17,9 +14,6 @@ import iesagg
 
 STORED = Path(__file__).parent / "released"
 SECOND = STORED / "0.2.0"
-NAMES = sorted(
-    {line for at in (STORED, SECOND) for line in (at / "names.txt").read_text().splitlines()}
-)
 SUMMARY = json.loads((STORED / "run" / "summary.json").read_bytes())
 
 
@@ -41,25 +35,6 @@ def keys(tree, path=()):
         yield (*path, name)
         if isinstance(value, dict):
             yield from keys(value, (*path, name))
-
-
-@pytest.mark.parametrize("line", NAMES, ids=lambda line: line.split()[0])
-def test_a_released_name_keeps_its_arguments_and_fields(line):
-    module, dotted, *released = line.replace(":", " ").split()
-    names = dotted.split(".")
-    found = reduce(getattr, names, __import__(module, fromlist=names[:1]))
-    if released:
-        taken = inspect.signature(found).parameters.values()
-        parameters = [each for each in taken if not each.name.startswith("_")]
-        assert [each.name for each in parameters[: len(released)]] == released
-        for added in parameters[len(released) :]:
-            assert added.default is not added.empty or added.kind is added.VAR_KEYWORD
-
-
-def test_a_program_against_the_moved_names_prints_what_it_did(capsys):
-    runpy.run_path(str(SECOND / "program.py"))
-    now, then = map(json.loads, (capsys.readouterr().out, (SECOND / "figures.json").read_text()))
-    assert now == {name: approx(values, rel=1e-6, abs=1e-4) for name, values in then.items()}
 
 
 @pytest.mark.parametrize("folder", ["run", "0.2.0/plan", "0.2.0/backtest"])
@@ -84,8 +59,7 @@ def written_again(name, tmp_path):
     assert set(keys(then["summary"])) <= set(keys(now["summary"]))
     for table in set(then) - {"summary"}:
         now[table] = now[table][list(then[table])]
-    for key in "members", "fingerprint":
-        assert now["summary"][key] == then["summary"][key]
+    assert now["summary"]["members"] == then["summary"]["members"]
     return then, now
 
 
@@ -158,14 +132,3 @@ def test_other_commands_take_a_stored_case(name, tmp_path):
 
 def test_help_is_shown():
     assert "--exhaustive" in command("run", "--help")
-
-
-def test_the_old_names_cost_nothing_until_one_is_asked_for():
-    program = (
-        "import sys, iesagg; iesagg.plan, iesagg.backtest, iesagg.write_results, iesagg.run\n"
-        "assert 'iesagg.released' not in sys.modules\n"
-        "from iesagg.case import load_case; from iesagg.case.folder import init_case\n"
-        "assert (load_case, init_case) == (iesagg.load_case, iesagg.init_case)\n"
-        "assert not hasattr(iesagg.case, 'load_cases')"
-    )
-    subprocess.run([sys.executable, "-c", program], check=True)

@@ -65,8 +65,6 @@ class Device(Frozen):
     optional: bool = False
     _spec: Kind = PrivateAttr()
 
-    extras = (*PROFILES[1:], *SWITCHES, "departure_hour", "optional")
-
     @property
     def spec(self) -> Kind:
         """Its row of ``KINDS``, as that was when the device was made. It travels with the case."""
@@ -148,8 +146,6 @@ class Site(Frozen):
     network_charge: float | None = Field(default=None, ge=0, le=1e9)
     demand_charge: float | None = Field(default=None, ge=0, le=1e12)
     devices: tuple[Device, ...] = ()
-
-    extras = ("joining_cost_per_day", "max_import_kw", "max_export_kw", *OWN_CHARGES)
 
     @property
     def own_charges(self) -> dict[str, float]:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case.column import Column, from_python, minutes
-from iesagg.case.equipment import PROFILES, SWITCHES, Device, Site, sites_from
+from iesagg.case.equipment import OWN_CHARGES, PROFILES, SWITCHES, Device, Site, sites_from
 from iesagg.case.kinds import KINDS
 from iesagg.case.messages import key, suggest, validated
 from iesagg.case.ranges import check_series
@@ -113,7 +113,8 @@ class Case:
     def site_table(self) -> pd.DataFrame:
         """One row a site: its role, its bus and its kW of each kind of device."""
         table = pd.DataFrame([s.model_dump(exclude={"devices"}) for s in self.sites])
-        table = table.drop(columns=[name for name in Site.extras if table[name].isna().all()])
+        optional = ["joining_cost_per_day", "max_import_kw", "max_export_kw", *OWN_CHARGES]
+        table = table.drop(columns=[name for name in optional if table[name].isna().all()])
         power = self.devices.pivot_table("power_kw", "site", "kind", "sum", fill_value=0)
         power = power[[kind for kind in KINDS if kind in power]].add_suffix("_kw")
         return table.astype({"bus": "Int64"}).set_index("name").join(power).rename_axis("site")
@@ -322,7 +323,7 @@ class Case:
         """A digest of the settings, the sites and the period's series."""
         digest = hashlib.sha256((self.matpower or "").encode())
         for part in (self.settings, *self.sites):
-            digest.update(part.model_dump_json(exclude=part.idle_extras()).encode())
+            digest.update(part.model_dump_json().encode())
         for name in sorted(self._users):
             digest.update(name.encode() + self._columns[name].astype("<f8").tobytes())
         return digest.hexdigest()

@@ -3,7 +3,7 @@
 import datetime
 import zoneinfo
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -36,21 +36,6 @@ Zone = Annotated[str, AfterValidator(_known_zone)]
 
 class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-    #: Fields that a case's fingerprint leaves out while they hold their defaults, so that stored
-    #: results still match the case that they came from.
-    extras: ClassVar[tuple[str, ...]] = ()
-
-    def idle_extras(self) -> dict[Any, Any]:
-        """Those fields, here and below, in the form of pydantic's ``exclude``."""
-        idle: dict[Any, Any] = {}
-        for name, value in self:
-            if name in self.extras and value == type(self).model_fields[name].default:
-                idle[name] = True
-            elif isinstance(value, Frozen):
-                idle[name] = value.idle_extras()
-            elif isinstance(value, tuple) and value and isinstance(value[0], Frozen):
-                idle[name] = {i: part.idle_extras() for i, part in enumerate(value)}
-        return idle
 
     @field_validator("*", mode="before")
     @classmethod
@@ -69,8 +54,6 @@ class Period(Frozen):
     step_minutes: Literal[15, 30, 60] = 60
     timezone: Zone | None = None
     storage: Literal["day", "period"] = "day"
-
-    extras = ("storage",)
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -101,8 +84,6 @@ class Tariff(Frozen):
     #: A number, or the name of a series. Left out, it is the series ``sharing_fee``, or zero.
     sharing_fee: float | str | None = None
 
-    extras = ("demand_charge", "grid_kg_per_kwh", "gas_kg_per_m3", "carbon_price", "sharing_fee")
-
     @model_validator(mode="after")
     def _something_to_price(self) -> Self:
         if self.carbon_price and not (self.grid_kg_per_kwh or self.gas_kg_per_m3):
@@ -119,8 +100,6 @@ class Cluster(Frozen):
     max_fluctuation: float | None = Field(default=None, ge=1)
     min_complementarity: float | None = Field(default=None, ge=0)
     meter: Literal["shared", "own"] = "shared"
-
-    extras = ("meter",)
 
 
 class Region(Frozen):
@@ -194,8 +173,6 @@ class Network(Frozen):
     ratings_kva: dict[str, Annotated[float, Field(gt=0)]] = {}
     enforce: bool = False
 
-    extras = ("ratings_kva", "enforce")
-
     @model_validator(mode="after")
     def _band_has_width(self) -> Self:
         if self.min_voltage_pu >= self.max_voltage_pu:
@@ -216,8 +193,6 @@ class Settings(Frozen):
     accounts: Accounts = Accounts()
     network: Network | None = None
     solver: Solver = Solver()
-
-    extras = ("solver", "region")
 
 
 def merged(old: Any, new: Any) -> Any:

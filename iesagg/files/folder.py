@@ -3,11 +3,9 @@
 import re
 import tomllib
 from collections.abc import Collection, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from iesagg import _moved
 from iesagg.case.equipment import KINDS, Device, Row, Site, assemble, site_key
 from iesagg.case.messages import key, suggest, validated
 from iesagg.case.model import Case
@@ -17,8 +15,6 @@ from iesagg.files.series import read_series
 from iesagg.files.sources import Files, Source, TableFile
 from iesagg.files.table import as_text, read_table
 from iesagg.files.text import decode, read_bytes
-
-__getattr__ = partial(_moved, __name__)
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 #: The bundled data: inside the package once installed, beside it in a checkout.

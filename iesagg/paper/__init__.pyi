@@ -6,6 +6,7 @@ from .front import hypervolume_ratio as hypervolume_ratio
 from .front import losses as losses
 from .front import max_penalty as max_penalty
 from .front import non_dominated as non_dominated
+from .front import rank as rank
 from .front import volume as volume
 from .master_problem import least_peak as least_peak
 from .merit_order import MeritOrder as MeritOrder

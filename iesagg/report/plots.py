@@ -1,7 +1,6 @@
 """The plots that the report and the book share. Each takes an axis and returns it."""
 
 from collections.abc import Iterable
-from functools import partial
 from typing import Any
 from unicodedata import east_asian_width
 
@@ -9,13 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from iesagg import _moved
 from iesagg.case.model import Case
 from iesagg.model.plan import Plan
 from iesagg.paper.front import losses, rescale
 from iesagg.report.style import COLOURS, INK, site_colour
-
-__getattr__ = partial(_moved, __name__)
 
 MODEL_LABELS = {"paper": "promised (paper model)", "firm": "firm"}
 #: What a front can be drawn against: the column's scale on the axis, and the axis's label.

@@ -16,7 +16,7 @@ from iesagg.cli import app
 BOOK = Path(__file__).parents[2] / "book"
 README = " ".join((BOOK.parent / "README.md").read_text("utf-8").split())
 CHAPTERS = sorted((BOOK.parent / "notebooks").glob("*.ipynb"))
-USERS = CHAPTERS + sorted(
+USERS = [*CHAPTERS, BOOK.parent / "tools" / "sweep_run.ipynb"] + sorted(
     path for k in ("notebooks", "labs", "benchmarks") for path in (BOOK.parent / k).glob("*.py")
 )
 MODULES = ("plots", "paper", "sharing", "network")

@@ -239,11 +239,9 @@ def test_what_honours_every_term_says_nothing():
         Operation(least_load()).solve()
 
 
-def test_the_released_day_model_has_the_demand_charge():
-    from iesagg.site.model import day_model
-
+def test_the_objective_has_the_demand_charge():
     case = tiny(device("electric_load", 10), tariff={"demand_charge": 31})
-    assert iesagg.solve(day_model(case, ["A"])) == approx(240 + 10)
+    assert iesagg.solve(Operation(case).model) == approx(240 + 10)
 
 
 def test_a_backtest_does_not_depend_on_the_order_of_the_rows():

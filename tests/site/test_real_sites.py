@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from examples import device, hours, tiny
+from examples import device, hours, site_model, tiny
 from pytest import approx
 from real_sites import real_case
 from replay import grid_bill, replay_site
@@ -11,8 +11,8 @@ import iesagg
 from iesagg import Infeasible, InputError, baselines, solve
 from iesagg.case.kinds import KINDS, Kind
 from iesagg.model.footprint import spilled
+from iesagg.model.ledger import booked
 from iesagg.model.omissions import for_paper, left_out
-from iesagg.released import day_model, emissions
 
 GAS, TWO_DAYS = {"gas_price": 3.0}, {"days": 2}
 LOAD, BATTERY = device("electric_load", 10), device("battery", 50, energy_kwh=100)
@@ -93,8 +93,8 @@ def test_vehicles_charge_in_the_cheapest_hours_in_which_they_are_there():
 def test_imports_and_gas_emit_and_pay_and_exports_earn_no_credit():
     site = LOAD, device("pv", 30, profile="noon"), device("heat_load", 5), device("gas_boiler", 5)
     tariff = GAS | {"grid_kg_per_kwh": 0.5, "gas_kg_per_m3": 2, "carbon_price": 100}
-    base = baselines(case := tiny(*site, series={"noon": hours(0, h12=1)}, tariff=tariff))
-    assert emissions(case, base.net_demand, base.dispatch).tolist() == approx([115, 24])
+    base = baselines(tiny(*site, series={"noon": hours(0, h12=1)}, tariff=tariff))
+    assert [booked(base.ledger, item) for item in ("grid_kg", "gas_kg")] == approx([115, 24])
     assert base.cost_per_day["A"] == approx(230 - 20 + 36 + 0.1 * (115 + 24))
 
 
@@ -200,7 +200,7 @@ def test_the_replay_catches_each_broken_rule():
 def test_a_new_kind_is_one_row(monkeypatch):
     monkeypatch.setitem(KINDS, "gas_chiller", Kind("converter", "cooling", takes="gas"))
     case = tiny(device("cooling_load", 8), device("gas_chiller", 8, efficiency=0.8), tariff=GAS)
-    assert solve(day_model(case, ["A"])) == approx(24 * 10 * 0.3)
+    assert solve(site_model(case, "A")) == approx(24 * 10 * 0.3)
 
 
 def test_what_is_left_out_is_named():

@@ -3,13 +3,12 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from examples import device, hours, needs_shanxi, random_case, shanxi, tiny
+from examples import device, hours, needs_shanxi, random_case, shanxi, site_model, tiny
 from pytest import approx
 from replay import replay_site
 
 from iesagg import Infeasible, baselines, load_case, solve
 from iesagg.model.tariff import settle
-from iesagg.released import day_model
 
 GAS = {"gas_price": 3.0}
 DEAR_EVENING = hours(1, h18=3)
@@ -107,7 +106,7 @@ def test_a_meter_curtails_only_when_that_pays(price, flows):
     found = settle(np.array(-6.0), np.array(10.0), np.array(price + 0.2), np.array(price))
     assert found == approx(flows)
     site = device("electric_load", 4), device("pv", 10)
-    model = day_model(tiny(*site, price=price, tariff={"network_charge": 0.2}), ["A"])
+    model = site_model(tiny(*site, price=price, tariff={"network_charge": 0.2}), "A")
     assert solve(model) == approx(24 * ((price + 0.2) * found[0] - price * found[1]))
 
 
@@ -131,7 +130,7 @@ def test_baselines_replay_and_cost_what_a_fresh_pyomo_solve_costs(seed):
         net, running = replay_site(case, name, base.dispatch)
         assert net == approx(base.net_demand[name].to_numpy(), abs=1e-5)
         assert running / 2 == approx(base.running_cost[name])
-        model = day_model(case, [name], 1)
+        model = site_model(case, name, 1)
         pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model))
         assert base.daily_cost[name].iloc[1] == approx(pyo.value(model.cost), abs=1e-5)
 

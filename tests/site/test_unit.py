@@ -3,11 +3,10 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from examples import device, hours, random_case, tiny
+from examples import device, hours, random_case, site_model, tiny
 from pytest import approx
 
 from iesagg import InputError, baselines, exact_cost_curve, projection, virtual_units
-from iesagg.released import day_model
 
 NOON = "2025-01-01 12:00"
 LOSSY = device("battery", 10, energy_kwh=100, efficiency=0.8)
@@ -53,7 +52,7 @@ def test_warm_solves_and_skipped_levels_agree_with_fresh_pyomo(seed, window):
     base, solver = baselines(case), pyo.SolverFactory("highs")
     for row in virtual_units(case).cost_curves.sample(20, random_state=seed).itertuples():
         day, step = divmod(case.times.get_loc(row.time), case.steps_per_day)
-        model = day_model(case, ["S0"], day)
+        model = site_model(case, "S0", day)
         net = model.site[0].net_demand
         for t, kw in enumerate(base.net_demand["S0"].to_numpy().reshape(2, -1)[day]):
             if window and abs(t - step) * case.step_hours > window:
