@@ -14,7 +14,7 @@ from iesagg.errors import InputError
 DAY = 1440
 YEAR = 365 * DAY
 #: The series that hold money for each kWh.
-PRICES = ("price", "export_price", "sharing_fee")
+PRICES = ("price", "export_price", "sharing_fee", "network_charge")
 
 
 def base_name(name: str) -> str:
@@ -37,6 +37,14 @@ def in_typical_year(times: np.ndarray) -> np.ndarray:
     when = pd.DatetimeIndex(times.ravel().astype("datetime64[m]"))
     days = when.day_of_year.to_numpy(np.int64) - 1 - (when.is_leap_year & (when.day_of_year >= 60))
     return days.reshape(times.shape) * DAY + times % DAY
+
+
+def in_kinds_of_day(times: np.ndarray) -> np.ndarray:
+    """Minutes into 24 days: January's weekday and weekend day, then February's, and so on."""
+    when = pd.DatetimeIndex(times.ravel().astype("datetime64[m]"))
+    weekday = 2 * (when.month.to_numpy(np.int64) - 1)
+    kind = np.where(when.day_of_week >= 5, weekday + 1, weekday)
+    return kind.reshape(times.shape) * DAY + times % DAY
 
 
 @dataclass(frozen=True)
@@ -83,6 +91,8 @@ class Column:
     wall: tuple[str, int] | None = None
     #: The value at a time that has no row, within `whole_days`.
     missing: float = np.nan
+    #: Whether a ``daily`` series holds 24 days in a row, as `in_kinds_of_day` lays them out.
+    by_kind_of_day: bool = False
 
     @property
     def whole_days(self) -> tuple[int, int]:
@@ -98,7 +108,10 @@ class Column:
         )
         slices = steps[:, None] + np.arange(0, step, width)
         moments = on_the_wall(slices, *self.wall) if self.wall else slices
-        moments = moments % DAY if self.daily else moments
+        if self.by_kind_of_day:
+            moments = in_kinds_of_day(moments)
+        elif self.daily:
+            moments = moments % DAY
         if self.yearly:  # its last value may run on into January
             moments = (in_typical_year(slices) - self.starts[0]) % YEAR + self.starts[0]
         holder = np.searchsorted(self.starts, moments, side="right") - 1

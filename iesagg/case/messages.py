@@ -4,14 +4,11 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar, get_args
+from typing import Any, Protocol, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from iesagg.errors import InputError
-
-if TYPE_CHECKING:
-    from iesagg.case.model import Case
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -60,7 +57,13 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if near:
         return f"Did you mean {spelt[near[0]]!r}?"
     names = list(spelt.values())
-    return f"Known: {', '.join(names[:20]) or 'none'}{', ...' * (len(names) > 20)}."
+    return f"Known: {first_few(names, 20) or 'none'}."
+
+
+def first_few(texts: Sequence[str], count: int) -> str:
+    """The first texts, joined by commas, and an ellipsis if there are more."""
+    shown = ", ".join(texts[:count])
+    return f"{shown}, ..." if len(texts) > count else shown
 
 
 def validated(model: type[Model], data: Mapping[str, Any], where: str, *table: str) -> Model:
@@ -95,8 +98,10 @@ def _explain(model: type[BaseModel], fault: Mapping[str, Any], table: tuple[str,
             model = _tables(model)[part]
         return f"{name} is not a setting. {suggest(path[-1], model.model_fields)}"
     if fault["type"] == "value_error":
-        return f"{name}: " * bool(name) + str(fault["ctx"]["error"])
-    kind, given = fault["type"], fault["input"]
+        reason = str(fault["ctx"]["error"])
+        return f"{name}: {reason}" if name else reason
+    kind = fault["type"]
+    given = fault["input"]
     rule = _RULES.get(kind) or _RULES.get(kind.partition("_")[0], "cannot take that value")
     shown = repr(given).removesuffix(".0") if isinstance(given, str | float) else str(given)
     return f"{name} is {shown:.60}, but it {rule.format(**fault.get('ctx', {}))}."
@@ -104,10 +109,20 @@ def _explain(model: type[BaseModel], fault: Mapping[str, Any], table: tuple[str,
 
 def listed(names: Sequence[str], what: str = "sites", most: int = 12) -> str:
     """Names joined by commas and "and". Of more than ``most``, only the first few are given."""
-    few = min(most - 1, 5)
-    shown = names if len(names) <= most else (*names[:few], f"{len(names) - few} other {what}")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    if len(names) > most:
+        few = min(most - 1, 5)
+        names = [*names[:few], f"{len(names) - few} other {what}"]
+    if len(names) < 2:
+        return "".join(names)
+    return f"{', '.join(names[:-1])} and {names[-1]}"
 
 
-def a_day(case: "Case", amount: float) -> str:
+class HasSettings(Protocol):
+    """A case, which this module cannot import because the case needs its messages."""
+
+    @property
+    def settings(self) -> Any: ...
+
+
+def a_day(case: HasSettings, amount: float) -> str:
     return f"{amount:z,.2f} {case.settings.currency} a day"

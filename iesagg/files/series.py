@@ -9,17 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
-from iesagg.case.column import DAY, PRICES, Column, Origin, base_name
+from iesagg.case.column import PRICES, Column, base_name
 from iesagg.case.equipment import RENEWABLES, Device
 from iesagg.case.messages import key
 from iesagg.case.settings import Period
 from iesagg.case.wall_clock import standard_offset
 from iesagg.errors import InputError
 from iesagg.files.clock import Clock, read_clock
-from iesagg.files.quantities import in_case_units, scaled
+from iesagg.files.quantities import in_case_units
 from iesagg.files.shapes import VALUE, one_row_a_time, select, stacked
 from iesagg.files.sources import SeriesFile, Source, TableFile
 from iesagg.files.table import MAX_ROWS, Cell, Table, as_text, read_table
+from iesagg.files.typed_days import typed_days
 from iesagg.files.units import column_unit
 
 
@@ -126,7 +127,7 @@ def read_series(
             table.find(name)
     for name, source in sources.items():
         if source.daily:
-            series[name] = on_its_clock(name, _daily(name, source.daily, source.scale), source)
+            series[name] = on_its_clock(name, typed_days(name, source), source)
             continue
         if source.file is None:
             source = usual.model_copy(update=source.model_dump(exclude_unset=True))
@@ -170,12 +171,3 @@ def _filled(
         f"{max(end - begin - column.lengths.sum(), 0) / 60:,g} hours with no row."
     )
     return replace(column, values=values, missing=value)
-
-
-def _daily(name: str, changes: Mapping[int, float], scale: float) -> Column:
-    """The last value of the day runs on past midnight, until the first."""
-    starts, values = np.array(sorted({0: changes[max(changes)], **changes}.items())).T
-    starts = starts.astype(np.int64)
-    origin = Origin("case.toml", f"series.{name}", "", "a day that repeats", unit="as written")
-    lengths, source = np.diff(starts, append=DAY), f"case.toml, [series.{name}]"
-    return Column(starts, lengths, scaled(values, scale), source, daily=True, origin=origin)

@@ -20,6 +20,30 @@ def _listed(given: Any) -> list[Any]:
 _Texts = Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_listed)]
 
 
+def _by_minute(day: Any) -> dict[int, Any]:
+    """One number, a list for the steps of a day, or values by the time at which each starts."""
+    if isinstance(day, dict):
+        if not day or not all(re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", time) for time in day):
+            raise ValueError('give the time at which each value starts, as in "08:00" = 0.9.')
+        return {int(time[:-3]) * 60 + int(time[-2:]): value for time, value in day.items()}
+    values = day if isinstance(day, list) else [day]
+    if len(values) not in (1, 24, 48, 96):
+        raise ValueError(f"give 1, 24, 48 or 96 values, not {len(values)}.")
+    return {1440 // len(values) * index: value for index, value in enumerate(values)}
+
+
+#: The value from each minute of the day at which it changes.
+Day = Annotated[dict[int, float], BeforeValidator(_by_minute)]
+
+
+class Season(Frozen):
+    """``[[series.NAME.seasons]]``: the days of some months, in place of the series' usual ones."""
+
+    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = Field(min_length=1)
+    daily: Day
+    weekend: Day | None = None
+
+
 class TableFile(Frozen):
     """``[files.sites]`` and ``[files.devices]``."""
 
@@ -74,8 +98,10 @@ class Source(SeriesFile):
     unit: str | None = None
     #: The value of the series wherever its file has no number.
     missing: float | None = None
-    #: The value from each minute of the day at which it changes.
-    daily: dict[int, float] | None = None
+    daily: Day | None = None
+    #: Saturdays and Sundays, if they differ from ``daily``.
+    weekend: Day | None = None
+    seasons: tuple[Season, ...] = ()
 
     @field_validator("unit")
     @classmethod
@@ -85,20 +111,23 @@ class Source(SeriesFile):
                 return known
         raise ValueError(f"{unit!r} is not one of {', '.join(_UNITS)}. For any other, set scale.")
 
-    @field_validator("daily", mode="before")
-    @classmethod
-    def _by_minute(cls, daily: Any) -> dict[int, Any]:
-        if isinstance(daily, dict):
-            if not daily or not all(re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", t) for t in daily):
-                raise ValueError('give the time at which each value starts, as in "08:00" = 0.9.')
-            return {int(time[:-3]) * 60 + int(time[-2:]): value for time, value in daily.items()}
-        values = daily if isinstance(daily, list) else [daily]
-        if len(values) not in (1, 24, 48, 96):
-            raise ValueError(f"give 1, 24, 48 or 96 values, not {len(values)}.")
-        return {1440 // len(values) * index: value for index, value in enumerate(values)}
-
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
-        if self.daily and (others := self.model_fields_set - {"daily", "scale", "timezone"}):
+        if not self.daily:
+            if self.weekend or self.seasons:
+                raise ValueError("weekend and seasons need daily, for all the other days.")
+            return self
+        others = self.model_fields_set - {"daily", "weekend", "seasons", "scale", "timezone"}
+        if others:
             raise ValueError(f"daily needs no file, so it cannot go with {min(others)}.")
+        return self
+
+    @model_validator(mode="after")
+    def _seasons_are_clear(self) -> Self:
+        months = [month for season in self.seasons for month in season.months]
+        for month in months:
+            if months.count(month) > 1:
+                raise ValueError(f"month {month} is listed twice among the seasons.")
+        if self.weekend and not all(season.weekend for season in self.seasons):
+            raise ValueError("this series has a weekend, so give each of its seasons one too.")
         return self

@@ -43,7 +43,8 @@ def defaults(model, prefix=""):
 def test_settings():
     assert listed(*rows("Setting")) == defaults(settings.Settings)
     assert listed(*rows("Option")) == defaults(SeriesFile)
-    assert listed(*rows("Option"), *rows("Source")) == defaults(Source)
+    fields = {name: field.default for name, field in Source.model_fields.items()}
+    assert listed(*rows("Option"), *rows("Source")) == fields | {"seasons": []}
 
 
 def test_columns_and_kinds():
