@@ -1,5 +1,3 @@
-from .backtesting.backtest import Backtest as Backtest
-from .backtesting.backtest import backtest as backtest
 from .case import Case as Case
 from .case import make_case as make_case
 from .case.kinds import KINDS as KINDS
@@ -10,16 +8,12 @@ from .errors import LeftOut as LeftOut
 from .files import example as example
 from .files import init_case as init_case
 from .files import load_case as load_case
-from .model.baseline import Baselines as Baselines
-from .model.baseline import baselines as baselines
-from .model.baseline import by_day as by_day
 from .model.operation import Operation as Operation
-from .model.outcome import Outcome as Outcome
-from .model.plan import Plan as Plan
-from .model.plan import community_savings as community_savings
 from .model.tariff import daily_bill as daily_bill
 from .network import NetworkResult as NetworkResult
 from .network import power_flow as power_flow
+from .operating.backtest import Backtest as Backtest
+from .operating.backtest import backtest as backtest
 from .paper.audit import Audit as Audit
 from .paper.audit import audit as audit
 from .paper.firm_plans import firm_plan as firm_plan
@@ -33,6 +27,9 @@ from .paper.price_rounds import Negotiation as Negotiation
 from .paper.price_rounds import negotiate as negotiate
 from .paper.region import exact_cost_curve as exact_cost_curve
 from .paper.region import projection as projection
+from .paper.study import Study as Study
+from .paper.study import plan_of as plan_of
+from .paper.study import run as run
 from .paper.topsis import topsis as topsis
 from .paper.unit import VirtualUnits as VirtualUnits
 from .paper.unit import virtual_units as virtual_units
@@ -41,6 +38,12 @@ from .planning.least_cost import LeastCost as LeastCost
 from .planning.least_cost import least_cost as least_cost
 from .planning.recommendation import Recommendation as Recommendation
 from .planning.recommendation import plan as plan
+from .questions.baseline import Baselines as Baselines
+from .questions.baseline import baselines as baselines
+from .questions.baseline import by_day as by_day
+from .questions.outcome import Outcome as Outcome
+from .questions.plan import Plan as Plan
+from .questions.plan import community_savings as community_savings
 from .report import load_results as load_results
 from .report import write_results as write_results
 from .sharing import Accounts as Accounts
@@ -49,8 +52,5 @@ from .sharing import share as share
 from .sharing.accounts import accounts as accounts
 from .solving.highs import solve as solve
 from .solving.workers import workers as workers
-from .study import Study as Study
-from .study import plan_of as plan_of
-from .study import run as run
 
 __version__: str

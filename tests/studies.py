@@ -9,8 +9,8 @@ import numpy as np
 from bs4 import BeautifulSoup
 
 from iesagg.case import Case, make_case
+from iesagg.paper.study import run
 from iesagg.report import write_results
-from iesagg.study import run
 
 NAMES = ("=SUM(A1)", "园区一", "NA", "007", "<img src=x onerror=a()>", "_é $1$ </script>")
 TITLE = 'Q&A <b>"park"</b> {{ 7*7 }}'

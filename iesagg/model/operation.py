@@ -16,12 +16,12 @@ from iesagg.model.ledger import COMMUNITY
 from iesagg.model.limits import GRID_LIMITS, grid_limits, limit, wire_limits
 from iesagg.model.meter import counts_sharing, meter, one_way
 from iesagg.model.omissions import warn_of_network
-from iesagg.model.outcome import Outcome, read
 from iesagg.model.period import least_cost, settled
 from iesagg.model.site import fixed_block, site_block
 from iesagg.model.span import Span
 from iesagg.model.tariff import Flows
 from iesagg.model.tie_breaks import tie_breaks
+from iesagg.questions.outcome import Outcome, read
 from iesagg.solving.highs import Program
 from iesagg.solving.matrix import Rows
 from iesagg.tolerance import Scale
@@ -53,7 +53,7 @@ class Operation:
         if daily and (links := case.links(everyone)):
             raise InputError(f"A daily operation cannot hold {', '.join(links)}.")
         if limits and not case.wires:
-            from iesagg.model.baseline import with_wires  # Baselines are operations too.
+            from iesagg.questions.baseline import with_wires  # Baselines are operations too.
 
             warn_of_network(case)
             case = with_wires(case, everyone) if case.region_limits else case

@@ -8,12 +8,12 @@ import pandas as pd
 
 from iesagg.case import Case
 from iesagg.errors import InputError
-from iesagg.model.baseline import usual_draw
-from iesagg.model.plan import Plan
 from iesagg.model.site import fixed_demand
 from iesagg.network import voltages
 from iesagg.network.feeder import Feeder, feeder_of
 from iesagg.network.losses import attribute_losses
+from iesagg.questions.baseline import usual_draw
+from iesagg.questions.plan import Plan
 from iesagg.tolerance import NOISE
 
 

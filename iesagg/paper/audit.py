@@ -8,16 +8,16 @@ import pyomo.core as pyo
 
 from iesagg.case import Case, candidate_names
 from iesagg.errors import InputError
-from iesagg.model.baseline import baselines, by_day
 from iesagg.model.limits import limit
 from iesagg.model.omissions import for_audit
 from iesagg.model.operation import Operation
-from iesagg.model.outcome import read
 from iesagg.model.period import relax, settled, stretches
-from iesagg.model.plan import Plan, make_plan, plan_from
 from iesagg.model.site import fixed_demand
 from iesagg.model.switches import branch_and_bound, round_off
 from iesagg.model.tariff import Flows, settle_period
+from iesagg.questions.baseline import baselines, by_day
+from iesagg.questions.outcome import read
+from iesagg.questions.plan import Plan, make_plan, plan_from
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from iesagg.case import Case
-from iesagg.model.baseline import Baselines
-from iesagg.model.plan import cost_to_beat, joining_fees, joining_paid
 from iesagg.model.site import fixed_spill
 from iesagg.model.tariff import Month, months
 from iesagg.paper.firm_plans import AIMS, CAPPED, CHARGED, COST, PEAK, UNUSED, Trial
+from iesagg.questions.baseline import Baselines
+from iesagg.questions.plan import cost_to_beat, joining_fees, joining_paid
 from iesagg.tolerance import Scale
 
 

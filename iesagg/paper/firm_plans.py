@@ -10,18 +10,18 @@ import pandas as pd
 
 from iesagg.case import Case, candidate_names
 from iesagg.errors import Infeasible
-from iesagg.model.baseline import baselines
 from iesagg.model.omissions import for_paper
 from iesagg.model.operation import Operation
-from iesagg.model.outcome import read
 from iesagg.model.period import relax, resume
-from iesagg.model.plan import OBJECTIVES, Plan, check_trade_off, measure, plan_from
 from iesagg.model.response import at_prices
-from iesagg.model.screens import fluctuation, least_limit, needed_limits, shut_out, workable
 from iesagg.model.site import fixed_spill
 from iesagg.model.tariff import Flows, Month, months
 from iesagg.model.tie_breaks import one_schedule, tie_breaks
 from iesagg.paper.front import max_penalty
+from iesagg.paper.screens import fluctuation, least_limit, needed_limits, shut_out, workable
+from iesagg.questions.baseline import baselines
+from iesagg.questions.outcome import read
+from iesagg.questions.plan import OBJECTIVES, Plan, check_trade_off, measure, plan_from
 
 #: The caps tried, as fractions of the way from the least peak to the peak at least cost.
 CAPS = (0, 0.1, 0.25, 0.5, 1)

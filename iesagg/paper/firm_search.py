@@ -14,15 +14,15 @@ import pandas as pd
 
 from iesagg.case import Case, candidate_names
 from iesagg.errors import Infeasible, InputError
-from iesagg.model.baseline import baselines
 from iesagg.model.limits import limit
 from iesagg.model.omissions import for_paper
-from iesagg.model.plan import cost_to_beat
-from iesagg.model.screens import Screen, breach, shut_out
 from iesagg.paper.cuts import Bounds, bits_of
 from iesagg.paper.firm_plans import Trial, try_membership
 from iesagg.paper.front import rank, ticks
 from iesagg.paper.front_estimate import guess_plans, ideal, most_promising
+from iesagg.paper.screens import Screen, breach, shut_out
+from iesagg.questions.baseline import baselines
+from iesagg.questions.plan import cost_to_beat
 from iesagg.solving.cache import cached
 from iesagg.solving.workers import progress_bar, spread
 from iesagg.tolerance import Scale

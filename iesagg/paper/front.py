@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
-from iesagg.model.plan import OBJECTIVES
 from iesagg.paper.topsis import topsis
+from iesagg.questions.plan import OBJECTIVES
 from iesagg.tolerance import NOISE, Scale
 
 #: The column behind each name in ``[search] objectives``.

@@ -10,11 +10,11 @@ from iesagg.case import Case
 from iesagg.errors import Infeasible, InputError
 from iesagg.model.omissions import for_paper
 from iesagg.model.period import stretches
-from iesagg.model.plan import Plan, check_trade_off, joining_paid, make_plan
 from iesagg.model.site import fixed_demand, fixed_spill
 from iesagg.model.tariff import Flows, daily_bill
 from iesagg.paper.market import market, read_meter
 from iesagg.paper.offers import FirmUnit, Offer, Offers
+from iesagg.questions.plan import Plan, check_trade_off, joining_paid, make_plan
 from iesagg.solving.highs import Program
 from iesagg.tolerance import Scale
 

@@ -8,13 +8,13 @@ import numpy as np
 from iesagg.case import Case, candidate_names
 from iesagg.case.settings import Cluster
 from iesagg.errors import Infeasible
-from iesagg.model.baseline import baselines
 from iesagg.model.limits import limit
 from iesagg.model.omissions import for_paper
-from iesagg.model.plan import Plan, check_trade_off, make_plan
 from iesagg.model.site import fixed_demand
 from iesagg.model.tariff import Flows, months, settle
 from iesagg.paper.unit import unit_arrays
+from iesagg.questions.baseline import baselines
+from iesagg.questions.plan import Plan, check_trade_off, make_plan
 from iesagg.tolerance import NOISE, Scale
 
 #: What a kWh must gain before a unit leaves its baseline, as a share of the typical price.

@@ -18,17 +18,17 @@ from pymoo.problems.static import StaticProblem
 from iesagg.case import Case, candidate_names
 from iesagg.case.settings import Cluster
 from iesagg.errors import Infeasible
-from iesagg.model.baseline import baselines
-from iesagg.model.footprint import likely_spill
 from iesagg.model.limits import GRID_LIMITS
 from iesagg.model.omissions import for_paper
-from iesagg.model.plan import OBJECTIVES, cost_to_beat, joining_fees, joining_paid, measure
-from iesagg.model.screens import Screen, breach, fluctuation, nearest_values, shut_out
 from iesagg.model.site import fixed_spill
 from iesagg.paper.fairness import gini, marginal_price
 from iesagg.paper.front import COLUMNS, losses, max_penalty, rank, rescale, volume
 from iesagg.paper.merit_order import MeritOrder
 from iesagg.paper.operators import MixedMutation, StableSurvival
+from iesagg.paper.screens import Screen, breach, fluctuation, nearest_values, shut_out
+from iesagg.questions.baseline import baselines
+from iesagg.questions.footprint import likely_spill
+from iesagg.questions.plan import OBJECTIVES, cost_to_beat, joining_fees, joining_paid, measure
 from iesagg.solving.cache import cached
 from iesagg.solving.workers import progress_bar
 from iesagg.tolerance import NOISE

@@ -12,12 +12,9 @@ import pandas as pd
 
 from iesagg.case import Case, candidate_names
 from iesagg.errors import InputError
-from iesagg.model.baseline import baselines, by_day
-from iesagg.model.footprint import spilled
 from iesagg.model.omissions import for_paper
 from iesagg.model.operation import Operation
 from iesagg.model.period import stretches
-from iesagg.model.plan import check_trade_off
 from iesagg.model.site import fixed_upkeep
 from iesagg.model.tariff import daily_bill
 from iesagg.paper.master_problem import (
@@ -27,6 +24,9 @@ from iesagg.paper.master_problem import (
     scale_of,
 )
 from iesagg.paper.offers import FirmUnit, Offer, Offers, best_offer
+from iesagg.questions.baseline import baselines, by_day
+from iesagg.questions.footprint import spilled
+from iesagg.questions.plan import check_trade_off
 from iesagg.solving.workers import spread
 from iesagg.tolerance import Scale
 

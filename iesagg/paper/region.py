@@ -8,10 +8,10 @@ import pandas as pd
 
 from iesagg.case import Case
 from iesagg.errors import InputError
-from iesagg.model.baseline import baselines, by_day
 from iesagg.model.omissions import for_paper
 from iesagg.model.operation import Operation
 from iesagg.paper.unit import baseline_peaks, open_window, reach
+from iesagg.questions.baseline import baselines, by_day
 from iesagg.tolerance import NOISE
 
 Support = Callable[[np.ndarray], np.ndarray]

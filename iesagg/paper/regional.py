@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
-from iesagg.model.baseline import Baselines, baselines, by_day
-from iesagg.model.footprint import likely_spill, spilled
-from iesagg.model.plan import Plan
 from iesagg.model.sizes import as_built, shares_in
+from iesagg.questions.baseline import Baselines, baselines, by_day
+from iesagg.questions.footprint import likely_spill, spilled
+from iesagg.questions.plan import Plan
 
 
 def regional_grid(

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case import Case, candidate_names
-from iesagg.model.baseline import baselines, by_day
 from iesagg.model.ledger import monthly_peaks
 from iesagg.model.omissions import for_paper
 from iesagg.model.operation import Operation
+from iesagg.questions.baseline import baselines, by_day
 from iesagg.solving.workers import spread
 
 #: Up raises net demand and down lowers it.

@@ -14,10 +14,10 @@ from iesagg.errors import Infeasible
 from iesagg.model.omissions import for_paper
 from iesagg.model.operation import Operation
 from iesagg.model.period import stretches
-from iesagg.model.plan import Plan, check_trade_off, make_plan
 from iesagg.model.tariff import Flows
 from iesagg.paper.market import market, read_meter
 from iesagg.paper.merit_order import MeritOrder
+from iesagg.questions.plan import Plan, check_trade_off, make_plan
 from iesagg.solving.highs import Program
 from iesagg.solving.workers import spread
 

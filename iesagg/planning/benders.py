@@ -14,9 +14,7 @@ import numpy as np
 from iesagg.case import Case
 from iesagg.errors import Infeasible
 from iesagg.model import outcome
-from iesagg.model.outcome import Outcome, read
 from iesagg.model.period import settled, stretches
-from iesagg.model.plan import joining_costs, joining_fees
 from iesagg.model.switches import Found
 from iesagg.planning.appraisal import (
     Appraisal,
@@ -29,6 +27,8 @@ from iesagg.planning.appraisal import (
 )
 from iesagg.planning.daily_cuts import best_mix
 from iesagg.planning.internal_prices import Prices, internal_prices
+from iesagg.questions.outcome import Outcome, read
+from iesagg.questions.plan import joining_costs, joining_fees
 from iesagg.solving.highs import Program
 from iesagg.solving.workers import spread
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
-from iesagg.model.baseline import Baselines
 from iesagg.model.ledger import COMMUNITY, METER, money
 from iesagg.model.limits import GRID_LIMITS
-from iesagg.model.plan import Plan
 from iesagg.planning.internal_prices import Prices
+from iesagg.questions.baseline import Baselines
+from iesagg.questions.plan import Plan
 
 #: Every bill has these items, and then any other that a device books.
 ITEMS = ("energy", "peak", "fee", "gas", "upkeep", "capital")

@@ -12,15 +12,15 @@ from iesagg.case import Case, candidate_names
 from iesagg.case.messages import a_day
 from iesagg.case.model import INVERTED
 from iesagg.errors import Infeasible
-from iesagg.model.baseline import Baselines, baselines, by_day, with_wires
 from iesagg.model.limits import GRID_LIMITS, in_words, limit
-from iesagg.model.plan import Plan
 from iesagg.network.flow import site_draw
 from iesagg.planning.appraisal import Bits, members_of, on_its_own
 from iesagg.planning.benders import Groups
 from iesagg.planning.least_excess import beyond_the_wires
 from iesagg.planning.membership_search import MembershipSearch
 from iesagg.planning.network_rounds import Rounds
+from iesagg.questions.baseline import Baselines, baselines, by_day, with_wires
+from iesagg.questions.plan import Plan
 from iesagg.tolerance import Scale
 
 

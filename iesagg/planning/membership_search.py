@@ -6,12 +6,12 @@ import time
 import numpy as np
 
 from iesagg.case import Case
-from iesagg.model.baseline import baselines
 from iesagg.model.limits import limit
-from iesagg.model.plan import Plan, plan_from
-from iesagg.model.screens import Screen, breach, fluctuation, needed_limits, shut_out
+from iesagg.paper.screens import Screen, breach, fluctuation, needed_limits, shut_out
 from iesagg.planning.appraisal import Bits, operation_of
 from iesagg.planning.benders import ROUND, Groups, within
+from iesagg.questions.baseline import baselines
+from iesagg.questions.plan import Plan, plan_from
 from iesagg.solving.workers import progress_bar
 from iesagg.tolerance import NOISE, Scale
 

@@ -8,14 +8,14 @@ import pandas as pd
 
 from iesagg.case import Case
 from iesagg.case.messages import a_day
-from iesagg.model.baseline import Baselines
 from iesagg.model.period import stretches
-from iesagg.model.plan import Plan, community_savings
 from iesagg.network import NetworkResult, check_network, power_flow
 from iesagg.planning.appraisal import for_leavers
 from iesagg.planning.investments import Investments, investments
 from iesagg.planning.least_cost import least_cost
 from iesagg.planning.settlement import Particulars, settle_plan
+from iesagg.questions.baseline import Baselines
+from iesagg.questions.plan import Plan, community_savings
 from iesagg.sharing.games import greatest_excess, shapley
 from iesagg.sharing.worth import COMMUNITY, every_worth
 

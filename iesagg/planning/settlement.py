@@ -10,13 +10,13 @@ import pandas as pd
 from iesagg.case import Case
 from iesagg.case.messages import a_day
 from iesagg.model.limits import in_words
-from iesagg.model.plan import joining_costs
 from iesagg.network.flow import site_draw
 from iesagg.planning.bills import congestion, itemised, shared_kw, site_prices
 from iesagg.planning.congestion import Limits, limits_of
 from iesagg.planning.internal_prices import cluster_binds
 from iesagg.planning.least_cost import LeastCost
 from iesagg.planning.transfers import Transfers, transfers
+from iesagg.questions.plan import joining_costs
 from iesagg.sharing.worth import COMMUNITY
 
 

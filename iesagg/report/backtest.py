@@ -13,7 +13,7 @@ from iesagg.report.results import inputs, plan_tables
 from iesagg.tolerance import Scale
 
 if TYPE_CHECKING:
-    from iesagg.backtesting.backtest import Backtest
+    from iesagg.operating.backtest import Backtest
 
 
 def extra_costs(result: Backtest) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from iesagg.backtesting.backtest import Backtest
+from iesagg.operating.backtest import Backtest
 from iesagg.report import backtest_plots as plots
 from iesagg.report.backtest import verdict, worst_day
 from iesagg.report.layout import ITEM_NAMES, draw, fill

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from iesagg.model.baseline import by_day
 from iesagg.model.site import fixed_demand
+from iesagg.questions.baseline import by_day
 from iesagg.report.backtest import extra_costs
 from iesagg.report.plots import legend_above, plot_day
 from iesagg.report.style import BLUE, COLOURS, GREEN, GREY, INDIGO, INK, ORANGE, TEAL
 
 if TYPE_CHECKING:
-    from iesagg.backtesting.backtest import Backtest
+    from iesagg.operating.backtest import Backtest
 
 POLICY_COLOURS = {"perfect": GREEN, "idle": GREY, "day_ahead": ORANGE, "rolling": BLUE}
 _SHOWN = ("perfect", "day_ahead", "rolling")

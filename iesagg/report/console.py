@@ -10,9 +10,9 @@ from iesagg.report.results import reporting
 
 if TYPE_CHECKING:
     from iesagg.case import Case
-    from iesagg.model.baseline import Baselines
-    from iesagg.model.plan import Plan
     from iesagg.paper.audit import Audit
+    from iesagg.questions.baseline import Baselines
+    from iesagg.questions.plan import Plan
 
 
 def headline(result: Any) -> list[str]:

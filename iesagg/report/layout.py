@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from iesagg.case import Case
-from iesagg.model.cautions import SLIGHT
-from iesagg.model.plan import Plan
 from iesagg.network import NetworkResult
+from iesagg.questions.cautions import SLIGHT
+from iesagg.questions.plan import Plan
 from iesagg.report import maps, plots
 from iesagg.report.style import style
 

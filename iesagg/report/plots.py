@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from iesagg.case.model import Case
-from iesagg.model.plan import Plan
 from iesagg.paper.front import losses, rescale
+from iesagg.questions.plan import Plan
 from iesagg.report.style import COLOURS, INK, site_colour
 
 MODEL_LABELS = {"paper": "promised (paper model)", "firm": "firm"}

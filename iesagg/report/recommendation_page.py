@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from iesagg.model.baseline import by_day
-from iesagg.model.cautions import SLIGHT
 from iesagg.paper.regional import regional_grid
 from iesagg.planning.recommendation import Aside, Recommendation
+from iesagg.questions.baseline import by_day
+from iesagg.questions.cautions import SLIGHT
 from iesagg.report import limits, maps, plots
 from iesagg.report.layout import ITEM_NAMES, draw, fill, peak_day, plan_figures
 from iesagg.report.recommendation import advice, building, proof

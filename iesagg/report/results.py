@@ -12,22 +12,22 @@ import pandas as pd
 
 from iesagg.errors import InputError
 from iesagg.files import slips
-from iesagg.model.baseline import by_day
-from iesagg.model.cautions import cautions
 from iesagg.model.ledger import METER, booked
-from iesagg.model.plan import joining_costs
 from iesagg.model.tariff import Flows, statement
 from iesagg.paper.regional import regional_figures
+from iesagg.questions.baseline import by_day
+from iesagg.questions.cautions import cautions
+from iesagg.questions.plan import joining_costs
 from iesagg.report.folder import publish, to_csv
 from iesagg.tolerance import Scale
 
 if TYPE_CHECKING:
     from iesagg.case import Case
-    from iesagg.model.baseline import Baselines
-    from iesagg.model.plan import Plan
     from iesagg.network import NetworkResult
     from iesagg.paper.audit import Audit
     from iesagg.paper.unit import VirtualUnits
+    from iesagg.questions.baseline import Baselines
+    from iesagg.questions.plan import Plan
 
 #: For each kind of result: its command, the module with its ``summarise``, ``tables`` and
 #: ``headline``, and the one that can ``render`` its page. None is loaded until it is needed.

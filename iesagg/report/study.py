@@ -6,13 +6,13 @@ import pandas as pd
 
 from iesagg.case import Case
 from iesagg.case.messages import a_day
-from iesagg.model.cautions import SLIGHT
-from iesagg.model.plan import OBJECTIVES, Plan
 from iesagg.paper.audit import Audit
+from iesagg.paper.study import Study
+from iesagg.questions.cautions import SLIGHT
+from iesagg.questions.plan import OBJECTIVES, Plan
 from iesagg.report import results
 from iesagg.report.console import audit_lines, plan_line, region_line
 from iesagg.report.results import slight_money
-from iesagg.study import Study
 from iesagg.tolerance import Scale
 
 RUNNERS_UP = 4

@@ -8,6 +8,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from iesagg.paper.audit import Audit
+from iesagg.paper.study import Study
 from iesagg.report import plots
 from iesagg.report import study as checks
 from iesagg.report.layout import (
@@ -21,7 +22,6 @@ from iesagg.report.layout import (
 )
 from iesagg.report.results import slight_money
 from iesagg.report.style import COLOURS
-from iesagg.study import Study
 
 
 def render(study: Study, summary: dict[str, Any]) -> str:

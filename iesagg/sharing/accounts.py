@@ -7,14 +7,14 @@ import pandas as pd
 
 from iesagg.case import Case
 from iesagg.errors import InputError
-from iesagg.model.baseline import baselines, by_day
 from iesagg.model.omissions import for_paper
-from iesagg.model.plan import Plan, joining_costs
 from iesagg.model.sizes import annuity
 from iesagg.model.tariff import Flows, daily_bill, metered_bill
 from iesagg.network.flow import NetworkResult, site_draw
 from iesagg.paper.fairness import gini, marginal_price
 from iesagg.paper.unit import net_demand_bounds
+from iesagg.questions.baseline import baselines, by_day
+from iesagg.questions.plan import Plan, joining_costs
 from iesagg.sharing.shares import Sharing
 from iesagg.sharing.worth import COMMUNITY
 from iesagg.tolerance import Scale

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 
 from iesagg.errors import InputError
-from iesagg.model.screens import every_membership
+from iesagg.paper.screens import every_membership
 from iesagg.solving.highs import Program
 
 

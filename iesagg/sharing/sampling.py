@@ -14,7 +14,7 @@ from scipy import stats
 
 from iesagg.case import Case
 from iesagg.model.period import stretches
-from iesagg.model.plan import joining_costs
+from iesagg.questions.plan import joining_costs
 from iesagg.sharing.worth import costs_alone, span_game
 from iesagg.solving.workers import spread
 

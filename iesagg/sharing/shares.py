@@ -9,7 +9,7 @@ import pandas as pd
 from iesagg.case import Case
 from iesagg.errors import InputError
 from iesagg.model.omissions import for_paper
-from iesagg.model.plan import Plan
+from iesagg.questions.plan import Plan
 from iesagg.sharing.games import nucleolus, shapley
 from iesagg.sharing.sampling import orders_sampled, sample_shapley
 from iesagg.sharing.stability import assess, verdict

@@ -10,11 +10,11 @@ from functools import cache
 import numpy as np
 
 from iesagg.case import Case
-from iesagg.model.baseline import baselines
 from iesagg.model.ledger import COMMUNITY as COMMUNITY
 from iesagg.model.period import relax, stretches
-from iesagg.model.plan import joining_fees, joining_paid
 from iesagg.model.reuse import reused
+from iesagg.questions.baseline import baselines
+from iesagg.questions.plan import joining_fees, joining_paid
 from iesagg.solving.workers import spread
 from iesagg.tolerance import Scale
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import iesagg
-from iesagg.model.plan import OBJECTIVES
+from iesagg.questions.plan import OBJECTIVES
 
 sys.path.append(str(Path(__file__).resolve().parents[2] / "tools"))
 import sweep as tool

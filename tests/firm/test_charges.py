@@ -10,10 +10,10 @@ from examples import device, hours, needs_shanxi, shanxi, tiny
 from pytest import approx
 
 import iesagg
-from iesagg.model.screens import every_membership
 from iesagg.paper.cuts import Bounds
 from iesagg.paper.firm_plans import try_membership
 from iesagg.paper.firm_search import search
+from iesagg.paper.screens import every_membership
 from iesagg.sharing import shares
 from iesagg.sharing.worth import every_worth
 

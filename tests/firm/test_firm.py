@@ -22,7 +22,6 @@ from iesagg import (
     plan_of,
     virtual_units,
 )
-from iesagg.model.plan import cost_to_beat
 from iesagg.paper.cuts import Bounds
 from iesagg.paper.firm_plans import try_membership
 from iesagg.paper.firm_search import search
@@ -30,6 +29,7 @@ from iesagg.paper.front import hypervolume_ratio, rescale, volume
 from iesagg.paper.front_estimate import most_promising
 from iesagg.paper.master_problem import least_peak
 from iesagg.paper.virtual_unit_lp import box_plan
+from iesagg.questions.plan import cost_to_beat
 
 SEEDS = pytest.mark.parametrize("seed", range(4))
 

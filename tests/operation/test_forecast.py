@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from iesagg import InputError, load_case
-from iesagg.backtesting.backtest import backtest
-from iesagg.backtesting.forecast import PERSISTENCE, Outlook, read_record
 from iesagg.files import init_case
+from iesagg.operating.backtest import backtest
+from iesagg.operating.forecast import PERSISTENCE, Outlook, read_record
 from tests.examples import device, tiny
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from iesagg.backtesting.backtest import _idle, backtest
-from iesagg.backtesting.costs import fixed_site_alone
-from iesagg.backtesting.forecast import read_record
-from iesagg.backtesting.peak_guess import SHARES, guess_peak, later_worth
-from iesagg.backtesting.policies import learn_peaks, only, operate
 from iesagg.model.ledger import booked
+from iesagg.operating.backtest import _idle, backtest
+from iesagg.operating.costs import fixed_site_alone
+from iesagg.operating.forecast import read_record
+from iesagg.operating.peak_guess import SHARES, guess_peak, later_worth
+from iesagg.operating.policies import learn_peaks, only, operate
 from tests import replay as arithmetic
 from tests.examples import SHANXI, device, hours, needs_shanxi, random_case, shanxi, tiny
 from tests.operation.cases import with_forecasts, with_history

@@ -19,10 +19,10 @@ from iesagg import (
     topsis,
     virtual_units,
 )
-from iesagg.model.screens import complementarity, fluctuation
 from iesagg.paper.fairness import gini
 from iesagg.paper.front import hypervolume_ratio, losses, non_dominated
 from iesagg.paper.nsga2 import Genome, evolve
+from iesagg.paper.screens import complementarity, fluctuation
 from iesagg.paper.virtual_unit_lp import box_plan
 
 QUICK = {"population": 16, "generations": 8}

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from iesagg import load_results, write_results
-from iesagg.backtesting.backtest import backtest
+from iesagg.operating.backtest import backtest
 from iesagg.report.console import headline
 from tests import browser
 from tests.examples import device, hours, tiny

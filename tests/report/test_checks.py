@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from studies import page_of, small_study, words
 
 import iesagg
-from iesagg.model.cautions import cautions
 from iesagg.paper.regional import regional_figures
+from iesagg.questions.cautions import cautions
 from iesagg.report import plots
 from iesagg.report.console import headline
 

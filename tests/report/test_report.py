@@ -11,8 +11,8 @@ from studies import NAMES, TITLE, small_case, small_study
 
 from iesagg.case import make_case
 from iesagg.case.equipment import KINDS
+from iesagg.paper.study import run
 from iesagg.report import plots, write_results
-from iesagg.study import run
 
 
 @pytest.fixture(scope="module")

@@ -9,10 +9,10 @@ from pytest import approx
 from iesagg.case import make_case
 from iesagg.errors import InputError
 from iesagg.files import DATA, load_case
-from iesagg.model.baseline import baselines
 from iesagg.network import power_flow
 from iesagg.paper.firm_plans import firm_plan
 from iesagg.paper.merit_order import paper_plan
+from iesagg.questions.baseline import baselines
 from iesagg.sharing import accounts, share
 
 

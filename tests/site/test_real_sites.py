@@ -10,9 +10,9 @@ from replay import grid_bill, replay_site
 import iesagg
 from iesagg import Infeasible, InputError, baselines, solve
 from iesagg.case.kinds import KINDS, Kind
-from iesagg.model.footprint import spilled
 from iesagg.model.ledger import booked
 from iesagg.model.omissions import for_paper, left_out
+from iesagg.questions.footprint import spilled
 
 GAS, TWO_DAYS = {"gas_price": 3.0}, {"days": 2}
 LOAD, BATTERY = device("electric_load", 10), device("battery", 50, energy_kwh=100)

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from iesagg.case import Case
 from iesagg.case.settings import Cluster
 from iesagg.errors import Infeasible
-from iesagg.model.baseline import baselines
 from iesagg.model.limits import GRID_LIMITS, limit
 from iesagg.model.operation import Operation
 from iesagg.model.site import SHIFTERS
 from iesagg.model.sizes import as_built, shares_in
+from iesagg.questions.baseline import baselines
 from iesagg.tolerance import NOISE, Scale
 
 

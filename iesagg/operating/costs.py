@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
-from iesagg.model.outcome import Outcome
 from iesagg.model.site import fixed_demand, fixed_upkeep
 from iesagg.model.tariff import metered_bill, settle, settle_period
+from iesagg.questions.outcome import Outcome
 
 
 def closed(case: Case, outcome: Outcome) -> Outcome:

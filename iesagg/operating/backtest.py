@@ -8,10 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from iesagg.backtesting.costs import closed, fixed_site_alone
-from iesagg.backtesting.findings import findings
-from iesagg.backtesting.forecast import PAST, Record, read_record
-from iesagg.backtesting.policies import (
+from iesagg.case import Case, candidate_names
+from iesagg.errors import Infeasible, InputError
+from iesagg.model.ledger import money
+from iesagg.model.sizes import annuities, as_built, shares_in
+from iesagg.network import check_network, power_flow
+from iesagg.operating.costs import closed, fixed_site_alone
+from iesagg.operating.findings import findings
+from iesagg.operating.forecast import PAST, Record, read_record
+from iesagg.operating.policies import (
     TROUBLE,
     Run,
     in_fixed_order,
@@ -20,17 +25,12 @@ from iesagg.backtesting.policies import (
     operate,
     unscreened,
 )
-from iesagg.backtesting.resorts import MOVERS
-from iesagg.case import Case, candidate_names
-from iesagg.errors import Infeasible, InputError
-from iesagg.model.baseline import with_wires
-from iesagg.model.ledger import money
-from iesagg.model.outcome import Outcome
-from iesagg.model.plan import Plan, joining_costs, plan_from
-from iesagg.model.sizes import annuities, as_built, shares_in
-from iesagg.network import check_network, power_flow
+from iesagg.operating.resorts import MOVERS
 from iesagg.planning.least_cost import LeastCost, least_cost
 from iesagg.planning.settlement import settle_plan
+from iesagg.questions.baseline import with_wires
+from iesagg.questions.outcome import Outcome
+from iesagg.questions.plan import Plan, joining_costs, plan_from
 from iesagg.solving.workers import spread
 from iesagg.tolerance import Scale
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from iesagg.case import Case
-from iesagg.model.plan import Plan
 from iesagg.model.sizes import as_built, shares_in
+from iesagg.questions.plan import Plan
 from iesagg.tolerance import Scale
 
 #: A difference below this share of the case's typical size is not worth a reader's attention.

@@ -7,9 +7,7 @@ import pandas as pd
 
 from iesagg.case import Case, candidate_names
 from iesagg.errors import Infeasible, InputError
-from iesagg.model.baseline import Baselines, baselines
 from iesagg.model.omissions import for_paper, left_out
-from iesagg.model.plan import Plan, community_savings
 from iesagg.network import NetworkResult, check_network, power_flow
 from iesagg.paper.audit import Audit, audit
 from iesagg.paper.firm_plans import firm_plan
@@ -17,6 +15,8 @@ from iesagg.paper.firm_search import search
 from iesagg.paper.merit_order import paper_plan
 from iesagg.paper.nsga2 import paper_front
 from iesagg.paper.unit import VirtualUnits, virtual_units
+from iesagg.questions.baseline import Baselines, baselines
+from iesagg.questions.plan import Plan, community_savings
 from iesagg.sharing.accounts import Accounts, accounts
 from iesagg.sharing.shares import Sharing, share
 

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from iesagg.case import Case
 from iesagg.errors import InputError
-from iesagg.model.baseline import Baselines, baselines, by_day
-from iesagg.model.footprint import likely_spill, spilled
 from iesagg.model.ledger import money
 from iesagg.model.operation import Operation
-from iesagg.model.outcome import Outcome
 from iesagg.model.period import least_cost
 from iesagg.model.site import fixed_spill
 from iesagg.model.sizes import as_built, shares_in
 from iesagg.model.tariff import Flows, metered_bill
+from iesagg.questions.baseline import Baselines, baselines, by_day
+from iesagg.questions.footprint import likely_spill, spilled
+from iesagg.questions.outcome import Outcome
 
 OBJECTIVES: list[str] = ["savings_per_day", "curtailment_rate", "peak_import_kw"]
 

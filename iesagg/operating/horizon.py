@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from iesagg.backtesting.resorts import Resorts, region_of, slack_prices
 from iesagg.case import Case
 from iesagg.case.model import INVERTED, OVERNIGHT
 from iesagg.errors import Infeasible
 from iesagg.model.ledger import METER
 from iesagg.model.operation import Operation
 from iesagg.model.slack import Slack
+from iesagg.operating.resorts import Resorts, region_of, slack_prices
 
 #: A kWh by which a later step eats into the reserve costs this share of the day's mean price.
 RESERVE_PRICE = 0.08

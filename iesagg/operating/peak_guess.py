@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iesagg.backtesting.forecast import PAST, Record
-from iesagg.backtesting.horizon import TIERS, Horizon
+from iesagg.operating.forecast import PAST, Record
+from iesagg.operating.horizon import TIERS, Horizon
 
 #: A day's demand for peak is sampled at these shares of the monthly demand charge.
 SHARES = np.array([1, 0.3, 0.1, 0.06, 0.035, 0.02, 0.01])

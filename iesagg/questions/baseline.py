@@ -9,15 +9,15 @@ import pandas as pd
 from iesagg.case import Case
 from iesagg.case.wires import Row, Wires
 from iesagg.errors import Infeasible
-from iesagg.model.diagnose import check_fixed_site, unmet_demand
 from iesagg.model.ledger import money
 from iesagg.model.omissions import for_baselines
 from iesagg.model.operation import Operation
-from iesagg.model.outcome import Outcome, joined, read, stack_dispatch
 from iesagg.model.period import least_cost, relax, settled, stretches
 from iesagg.model.site import fixed_demand, fixed_upkeep
 from iesagg.model.tariff import Flows, settle_period, statement
 from iesagg.model.tie_breaks import flattest_optimum
+from iesagg.questions.diagnose import check_fixed_site, unmet_demand
+from iesagg.questions.outcome import Outcome, joined, read, stack_dispatch
 from iesagg.solving.cache import cached
 from iesagg.solving.workers import spread
 

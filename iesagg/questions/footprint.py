@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
-from iesagg.model.baseline import baselines, by_day
 from iesagg.model.site import fixed_spill
+from iesagg.questions.baseline import baselines, by_day
 
 
 def spilled(case: Case, sites: Sequence[str], dispatch: pd.DataFrame) -> np.ndarray:

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from iesagg.backtesting.forecast import PAST, Outlook, Record
-from iesagg.backtesting.horizon import Horizon
-from iesagg.backtesting.peak_guess import demand_curves, guess_peak, later_worth
 from iesagg.case import Case, Device, Site
-from iesagg.model.outcome import Outcome, read
 from iesagg.model.site import fixed_demand
 from iesagg.model.tariff import day_shares, months
+from iesagg.operating.forecast import PAST, Outlook, Record
+from iesagg.operating.horizon import Horizon
+from iesagg.operating.peak_guess import demand_curves, guess_peak, later_worth
+from iesagg.questions.outcome import Outcome, read
 
 #: The reserve under the peak is this many standard deviations of the error in net demand.
 RESERVE = 3.0

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from iesagg.backtesting.forecast import PAST, Record
 from iesagg.case import Case
 from iesagg.case.messages import a_day
-from iesagg.model.cautions import cautions as dispatch_cautions
 from iesagg.model.limits import limit
-from iesagg.model.plan import Plan
-from iesagg.model.screens import fluctuation
+from iesagg.operating.forecast import PAST, Record
+from iesagg.paper.screens import fluctuation
+from iesagg.questions.cautions import cautions as dispatch_cautions
+from iesagg.questions.plan import Plan
 from iesagg.tolerance import Scale
 
 

@@ -1,0 +1,1 @@
+"""What is asked of a solved model, as labelled costs, flows and prices."""
