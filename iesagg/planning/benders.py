@@ -13,7 +13,6 @@ import numpy as np
 
 from iesagg.case import Case
 from iesagg.errors import Infeasible
-from iesagg.model import outcome
 from iesagg.model.period import settled, stretches
 from iesagg.model.switches import Found
 from iesagg.planning.appraisal import (
@@ -27,6 +26,7 @@ from iesagg.planning.appraisal import (
 )
 from iesagg.planning.daily_cuts import best_mix
 from iesagg.planning.internal_prices import Prices, internal_prices
+from iesagg.questions import outcome
 from iesagg.questions.outcome import Outcome, read
 from iesagg.questions.plan import joining_costs, joining_fees
 from iesagg.solving.highs import Program
