@@ -14,6 +14,8 @@ from .network import NetworkResult as NetworkResult
 from .network import power_flow as power_flow
 from .operating.backtest import Backtest as Backtest
 from .operating.backtest import backtest as backtest
+from .paper.accounts import Accounts as Accounts
+from .paper.accounts import accounts as accounts
 from .paper.audit import Audit as Audit
 from .paper.audit import audit as audit
 from .paper.firm_plans import firm_plan as firm_plan
@@ -46,10 +48,8 @@ from .questions.plan import Plan as Plan
 from .questions.plan import community_savings as community_savings
 from .report import load_results as load_results
 from .report import write_results as write_results
-from .sharing import Accounts as Accounts
 from .sharing import Sharing as Sharing
 from .sharing import share as share
-from .sharing.accounts import accounts as accounts
 from .solving.highs import solve as solve
 from .solving.workers import workers as workers
 

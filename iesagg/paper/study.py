@@ -9,6 +9,7 @@ from iesagg.case import Case, candidate_names
 from iesagg.errors import Infeasible, InputError
 from iesagg.model.omissions import for_paper, left_out
 from iesagg.network import NetworkResult, check_network, power_flow
+from iesagg.paper.accounts import Accounts, accounts
 from iesagg.paper.audit import Audit, audit
 from iesagg.paper.firm_plans import firm_plan
 from iesagg.paper.firm_search import search
@@ -17,7 +18,6 @@ from iesagg.paper.nsga2 import paper_front
 from iesagg.paper.unit import VirtualUnits, virtual_units
 from iesagg.questions.baseline import Baselines, baselines
 from iesagg.questions.plan import Plan, community_savings
-from iesagg.sharing.accounts import Accounts, accounts
 from iesagg.sharing.shares import Sharing, share
 
 #: How each model turns a row of its front into a plan.
