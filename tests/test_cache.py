@@ -1,6 +1,5 @@
 """The cache: a result is kept through what cannot change it, and through nothing else."""
 
-import importlib
 import os
 import shutil
 import subprocess
@@ -9,8 +8,10 @@ import threading
 from pathlib import Path
 
 import numpy as np
+import pyomo.core as pyo
 import pytest
-from examples import random_case
+from examples import device, hours, random_case, tiny
+from pytest import approx
 
 import iesagg
 from iesagg.solving import cache
@@ -18,7 +19,7 @@ from iesagg.solving.workers import spread
 
 
 def entry(*arguments):
-    return cache.entries(len, [arguments])[0]
+    return cache.keys([arguments])[0]
 
 
 def test_every_part_of_a_case_is_in_its_key_and_using_it_changes_nothing():
@@ -43,169 +44,124 @@ def test_values_that_look_alike_have_different_keys():
     assert len({None, *map(entry, values)}) == len(values) + 1
 
 
-NOTEBOOK = """
-import dataclasses, functools, math
-import pandas as pd, pydantic, pyomo.core as pyo
-
-CAP, UNUSED = 100, 1
-TABLE = pd.DataFrame({"kw": [1.5, 2.5]}, pd.date_range("2025", periods=2)).assign(name="x")
-
-def factorial(n):
-    return n * factorial(n - 1) if n else 1.0
-
-class Rating(pydantic.BaseModel):
-    kw: float = 31
-
-@dataclasses.dataclass(frozen=True)
-class Kind:
-    rule: object
-    loss: float = 0.25
-
-    @functools.cached_property
-    def kept(self):
-        return 1 - self.loss
-
-    @classmethod
-    def rating(cls):
-        return Rating().kw
-
-def limit(share):
-    def rule(x, spare=7):
-        known = sum(CAP for name in "ab" if name in {"a", "b", "c"})
-        return share * known + TABLE.kw.sum() + factorial(3) + pyo.value(math.floor(x)) + spare
-    return rule
-
-kind = Kind(limit(0.5))
-"""
-EDITS = [
-    ("= 100", "= 101"),
-    ("2.5]", "2.6]"),
-    ("else 1.0", "else 2.0"),
-    ("= 31", "= 32"),
-    ("1 - self", "1 + self"),
-    ("Rating().kw", "-Rating().kw"),
-    ("spare=7", "spare=8"),
-    ('"a", "b"', '"a", "d"'),
-    ("floor", "ceil"),
-    ("limit(0.5)", "limit(0.6)"),
-]
+def entries_in(folder):
+    return sorted(Path(folder).rglob("output.pkl"))
 
 
-def run_cell(source, number=1):
-    names = {"__name__": "__main__"}
-    exec(compile("\n" * number + source, f"<cell {number}>", "exec"), names)
-    return names["kind"]
+def test_a_rule_is_run_as_it_now_is_though_only_a_variable_that_it_reads_has_changed():
+    """Each kWh that the battery moves from a price of 1 to one of 3 saves 2."""
+    rows = device("electric_load", 10), device("battery", 10, energy_kwh=20)
+    case = tiny(*rows, price=hours(1, h18=3), period={"days": 2})
+    allowed = {}
 
+    def least_draw(operation):
+        draws = operation.model.site[0].net_demand
+        operation.model.site[0].least = pyo.Constraint(
+            draws.index_set(), rule=lambda _, t: draws[t] >= allowed["kw"]
+        )
 
-def test_a_readers_code_counts_by_what_it_does_and_not_by_its_cell():
-    first = entry(kind := run_cell(NOTEBOOK))
-    assert kind.kept == 0.75 and kind.rule(1) == 118
-    assert first == entry(kind) == entry(run_cell(NOTEBOOK.replace("100, 1", "100, 2"), 9))
-    edited = {entry(run_cell(NOTEBOOK.replace(old, new))) for old, new in EDITS}
-    assert len({None, first, *edited}) == len(EDITS) + 2
-
-
-def test_a_readers_code_reaches_the_workers_as_it_now_is(tmp_path, monkeypatch):
-    def work(rule, x):
-        return rule(x), os.getpid()
-
-    def answer(rule):
+    case = case.with_rules(least_draw)
+    for allowed["kw"], saved in (0, 20), (6, 8):
         with iesagg.workers(2):
-            (found, process), _ = spread(work, [(rule, 1), (rule, 2)])
-        assert process != os.getpid()
-        return found
-
-    rule = (kind := run_cell(NOTEBOOK)).rule
-    assert answer(lambda x: kind.kept * kind.rating()) == 0.75 * 31
-    assert answer(rule) == 118
-    rule.__globals__["CAP"] = 200
-    assert answer(rule) == 218
-    monkeypatch.syspath_prepend(tmp_path)
-    for rate in 3, 40:  # The workers outlast the edit.
-        (tmp_path / "own_rules.py").write_text(f"RATE = {rate}\ndef rule(x): return RATE * x")
-        importlib.invalidate_caches()
-        assert answer(importlib.reload(importlib.import_module("own_rules")).rule) == rate
+            assert iesagg.baselines(case.in_full()).cost_per_day["A"] == approx(260 - saved)
 
 
-def test_a_call_that_cannot_be_fingerprinted_is_computed_every_time():
+def no_equations(block, device, span):
+    pass
+
+
+def test_a_readers_code_has_no_key_wherever_it_is(monkeypatch):
+    monkeypatch.setitem(iesagg.KINDS, "idle", iesagg.Kind("own", "heat", equations=no_equations))
+    plain = tiny(device("electric_load", 1))
+    with_kind = tiny(device("electric_load", 1), device("idle", 1))
+    assert entry(plain) is not None
+    for value in with_kind, plain.with_rules(lambda operation: None), {"deep": [(with_kind,)]}:
+        assert entry(value) is None
+
+
+def test_a_call_without_a_key_is_computed_here_every_time():
     lock, calls = threading.Lock(), []
 
-    def work(x):
-        with lock:
-            calls.append(x)
+    def work(lock, x):
+        calls.append(x)
         return x
 
     with iesagg.workers(2):
-        assert spread(work, [(1,), (2,)]) == [cache.cached(work)(x) for x in (1, 2)] == [1, 2]
+        assert spread(work, [(lock, 1), (lock, 2)]) == [1, 2]
+    assert [cache.cached(work)(lock, x) for x in (1, 2)] == [1, 2]
     assert calls == [1, 2, 1, 2]
-    assert entry(run_cell(NOTEBOOK.replace("def fac", "@functools.cache\ndef fac"))) is None
 
 
-KEY = """
+def test_a_second_plan_solves_nothing(monkeypatch, tmp_path):
+    monkeypatch.setenv("IESAGG_CACHE", str(tmp_path))
+    first = iesagg.plan(random_case(0, sites=2))
+    stored = entries_in(tmp_path)
+    assert iesagg.plan(random_case(0, sites=2)).settlement.equals(first.settlement)
+    assert stored and entries_in(tmp_path) == stored
+
+
+STORE = """
 import iesagg
 from iesagg.solving import cache
 rows = [{"site": "A", "kind": "electric_load", "power_kw": 1, "profile": "price"}]
-case = iesagg.make_case(rows, {"price": 1})
-print(*cache.entries(iesagg.baselines, [[case, kind]]))
+(key,) = cache.keys([[iesagg.make_case(rows, {"price": 1})]])
+print(cache.store()(key, lambda: WORD))
 """
 
 
-def test_a_key_holds_between_processes_until_the_package_is_edited(tmp_path):
+def test_a_result_holds_between_processes_until_the_package_is_edited(tmp_path):
     package = shutil.copytree(Path(iesagg.__file__).parent, tmp_path / "iesagg")
 
-    def keys(seed, more=""):
-        command = [sys.executable, "-c", NOTEBOOK + KEY + more]
-        names = os.environ | {"PYTHONHASHSEED": str(seed)}
-        return subprocess.check_output(command, cwd=tmp_path, env=names).splitlines()
+    def printed(word, more=""):
+        command = [sys.executable, "-c", f"WORD = {word!r}{STORE}{more}"]
+        names = os.environ | {"PYTHONHASHSEED": "random"}
+        return subprocess.check_output(command, cwd=tmp_path, env=names, text=True).split()
 
     edit = f"with open({str(package / 'errors.py')!r}, 'a') as file: file.write('CHANGED = 1')"
-    first, (second, while_running), later = keys(1), keys(2, edit + KEY), keys(1)
-    assert first == [second] and len({second, while_running, *later, b"None"}) == 4
+    assert printed("first") == ["first"]
+    assert printed("second", edit + STORE) == ["first", "second"]
+    assert printed("third") == ["third"]
 
 
-def test_an_entry_with_any_byte_damaged_or_in_the_wrong_place_is_not_trusted():
-    cache.write(path := entry("bills"), {"A": 12.5})
+def test_a_damaged_entry_never_gives_another_result(monkeypatch, tmp_path):
+    monkeypatch.setenv("IESAGG_CACHE", str(tmp_path))
+    store, bills = cache.store(), {"A": 12.5, "B": 7.25}
+    store("bills", lambda: bills)
+    (path,) = entries_in(tmp_path)
     good = path.read_bytes()
+    damaged = [good + b"more"]
     for at in range(len(good)):
-        for bad in good[:at], good[:at] + bytes([good[at] ^ 1]) + good[at + 1 :]:
-            path.write_bytes(bad)
-            assert cache.read(path) is None
-    for place in path, entry("other bills"):
-        place.write_bytes(good)
-        assert cache.read(place) == ({"A": 12.5} if place == path else None)
+        damaged += [good[:at], good[:at] + bytes([good[at] ^ 1]) + good[at + 1 :]]
+    results = []
+    for content in damaged:
+        path.write_bytes(content)
+        results.append(store("bills", lambda: "computed again"))
+    assert all(result in (bills, "computed again") for result in results)
+    assert results.count("computed again") > len(good)
 
 
-def test_age_alone_removes_nothing_and_the_least_used_make_room(monkeypatch, tmp_path):
+def test_the_least_used_results_make_room_and_other_files_stay(monkeypatch, tmp_path):
     monkeypatch.setenv("IESAGG_CACHE", str(tmp_path))
-    paths = [entry(number) for number in range(3)]
+    for number in range(3):
+        cache.store()(str(number), lambda: "kept")
+    paths = entries_in(tmp_path)
     for number, path in enumerate(paths):
-        cache.write(path, "x" * 1000)
-        os.utime(path, (number, number))  # 1970
-    (tmp_path / "notes.txt").write_text("not ours" * 1000)
-    cache._make_room(tmp_path)
-    assert all(path.exists() for path in paths)
-    assert cache.read(paths[0])
-    monkeypatch.setattr(cache, "MAX_BYTES", 2500)
-    cache._make_room(tmp_path)
-    assert set(tmp_path.iterdir()) == {paths[0], paths[2], tmp_path / "notes.txt"}
+        os.utime(path, (number, number))  # Age alone removes nothing.
+    (tmp_path / "notes.txt").write_text("not ours")
+    monkeypatch.setattr(cache, "MAX_RESULTS", 2)
+    cache._lasting_store.cache_clear()
+    cache.store()
+    assert entries_in(tmp_path) == paths[1:] and (tmp_path / "notes.txt").exists()
 
 
-def test_a_full_cache_says_so_once_and_is_still_read(monkeypatch, tmp_path, caplog):
-    monkeypatch.setenv("IESAGG_CACHE", str(tmp_path))
-    paths, write = [entry(number) for number in range(3)], Path.write_bytes
-    cache.write(paths[0], 0)
+def test_a_full_disk_is_reported_and_does_not_stop_a_study(monkeypatch, forget):
+    def no_space(*_, **__):
+        raise OSError(28, "No space left on device")
 
-    def no_space(path, data):
-        write(path, data)
-        if path.parent == tmp_path:
-            raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(Path, "write_bytes", no_space)
-    cache.write(paths[1], 1)
-    cache.write(paths[2], 2)
-    assert [cache.read(path) for path in paths] == [0, 1, 2]
-    assert list(tmp_path.iterdir()) == paths[:1]
-    assert caplog.text.count("cannot be written (No space left on device)") == 1
+    forget()
+    monkeypatch.setattr("joblib.numpy_pickle.dump", no_space)
+    with pytest.warns(Warning, match="No space left on device"):
+        assert spread(pow, [(2, 3), (2, 4)]) == [8, 16]
 
 
 @pytest.mark.parametrize("folder", ["off", "file/cache"])
@@ -213,8 +169,7 @@ def test_a_cache_that_is_off_or_unwritable_keeps_nothing_behind(monkeypatch, tmp
     (tmp_path / "file").touch()
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.setenv("IESAGG_CACHE", folder)
-    code = "from iesagg.solving.cache import *; "
-    code += "write(p := entries(len, [[]])[0], 1); print(read(p))"
+    code = f"WORD = 1{STORE}WORD = 2{STORE}"
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
-    assert done.stdout.split() == [b"1"] and list(tmp_path.iterdir()) == [tmp_path / "file"]
-    assert (b"cannot be written" in done.stderr) == (folder != "off")
+    assert done.stdout.split() == [b"1", b"1"] and list(tmp_path.iterdir()) == [tmp_path / "file"]
+    assert (b"cannot be used" in done.stderr) == (folder != "off")

@@ -74,23 +74,27 @@ def test_the_default_is_the_cpu_allowance_of_the_container(monkeypatch):
         parallel._job_count()
 
 
-def test_an_interrupted_run_picks_up_where_it_stopped(tmp_path):
+def square(log, x):
+    with log.open("a") as file:
+        file.write(str(x))
+    if log.read_text() == "012":
+        raise KeyboardInterrupt
+    return x * x
+
+
+def test_an_interrupted_run_picks_up_where_it_stopped(tmp_path, monkeypatch):
+    monkeypatch.setenv("IESAGG_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "_KNOWN_CODE", {*cache._KNOWN_CODE, __name__.partition(".")[0]})
     log = tmp_path / "calls"
-
-    def square(x):
-        with log.open("a") as file:
-            file.write(str(x))
-        if log.read_text() == "012":
-            raise KeyboardInterrupt
-        return x * x
-
-    tasks = [(x,) for x in range(4)]
+    tasks = [(log, x) for x in range(4)]
     with pytest.raises(KeyboardInterrupt):
         spread(square, tasks)
+    earlier = set(tmp_path.rglob("output.pkl"))
     assert spread(square, tasks) == [0, 1, 4, 9]
     assert log.read_text() == "01223"
-    cache.entries(square, tasks)[3].write_bytes(b"damaged")
-    assert spread(square, tasks) == [0, 1, 4, 9] and log.read_text() == "012233"
+    for path in earlier:
+        path.write_bytes(b"damaged")
+    assert spread(square, tasks) == [0, 1, 4, 9] and log.read_text() == "0122301"
 
 
 BUSY = """
@@ -138,8 +142,15 @@ def test_the_first_failure_is_raised_and_later_tasks_are_not_started(jobs, tmp_p
 
     with iesagg.workers(jobs), pytest.raises(InputError, match="task 1"):
         spread(work, [(x,) for x in range(200)])
-    assert cache.read(cache.entries(work, [(0,)])[0]) == 10
+    assert (tmp_path / "started-0").exists()
     assert not (tmp_path / "started-199").exists()
+
+
+def test_what_was_done_before_a_failure_is_kept(tmp_path, monkeypatch):
+    monkeypatch.setenv("IESAGG_CACHE", str(tmp_path))
+    with pytest.raises(InputError, match="no example"):
+        spread(iesagg.example, [("paper",), ("none",)])
+    assert len(list(tmp_path.rglob("output.pkl"))) == 1
 
 
 def test_a_scheduler_without_workers_is_named(monkeypatch):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from iesagg.case import Case
 from iesagg.model.operation import Operation
-from iesagg.solving.cache_key import keys
+from iesagg.solving.cache import keys
 
 #: A model with more columns than this holds enough memory to repay a search for garbage.
 HEAVY = 10_000
@@ -24,7 +24,7 @@ def drop_reused() -> None:
 
 def reused(case: Case, sites: Sequence[str], limits: bool = True) -> Operation:
     """These sites and the community, as if new. This thread's last operation is used again."""
-    (key,) = keys(Operation, [[case, tuple(sites), limits]])
+    (key,) = keys([[case, tuple(sites), limits]])
     if key is None or key != getattr(_last, "key", None):
         drop_reused()  # The old one's memory is free before the new one is built.
         _last.op, _last.key = Operation.quickest(case, sites, case.community, limits), key

@@ -1,113 +1,143 @@
-"""Results kept on disk, each under a key made of what it depends on (see `cache_key`).
+"""Results kept on disk by `joblib.Memory`, so that no piece of work is done twice.
 
 ``IESAGG_CACHE`` names the folder. If it is ``off``, results last only as long as the process.
-Nothing expires with age. Once the folder is full, the least recently used results go.
+Entries are compressed, so a damaged one fails its checksum and is computed again.
 """
 
 import atexit
 import functools
 import hashlib
 import inspect
+import io
 import logging
 import multiprocessing
 import os
 import pickle
+import sys
 import tempfile
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
 from pathlib import Path
+from types import FunctionType
 from typing import Any, ParamSpec, TypeVar
 
+import joblib
 import platformdirs
-
-from iesagg.solving import cache_key
+from joblib.memory import MemorizedFunc
+from pydantic import BaseModel
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-MAX_BYTES, MAX_RESULTS = 2 * 10**9, 30_000
-SUFFIX = ".iesagg-result"
+#: Beyond either of these, the least recently used results go.
+MAX_BYTES = 2 * 10**9
+MAX_RESULTS = 10_000
+#: A new version of any of these may change a result.
+LIBRARIES = "highspy", "moocore", "numpy", "pandas", "piqp", "pydantic", "pymoo", "pyomo", "scipy"
+#: Code from anywhere else is a reader's. It can change while its name stays the same.
+_KNOWN_CODE = {"iesagg", "pyarrow", *LIBRARIES, *sys.stdlib_module_names}
 
-#: Folders that could not be written. What they hold is still read.
-_unwritable: set[Path] = set()
-
-
-@functools.cache
-def _scratch() -> Path:
-    """A folder that lasts as long as this process."""
-    scratch = tempfile.TemporaryDirectory(prefix="iesagg-")
-    atexit.register(scratch.cleanup)
-    return Path(scratch.name)
+_SOURCES = sorted(p for p in Path(__file__).parents[1].rglob("*.py") if p.stem.isidentifier())
 
 
-def _make_room(folder: Path) -> None:
-    with suppress(OSError):  # Another process may be clearing it too.
-        found = [(file.stat(), file) for file in os.scandir(folder) if file.name.endswith(SUFFIX)]
-        size = 0
-        for count, (facts, file) in enumerate(sorted(found, key=lambda f: -f[0].st_mtime), 1):
-            size += facts.st_size
-            if size > MAX_BYTES or count > MAX_RESULTS:
-                os.unlink(file)
+def _edit_times() -> list[int | None]:
+    return [path.stat().st_mtime_ns if path.exists() else None for path in _SOURCES]
+
+
+_EDIT_TIMES_AT_IMPORT = _edit_times()
 
 
 @functools.cache
-def _folder(name: str) -> Path:
-    if name == "off":
-        return _scratch()
-    _make_room(Path(name))
-    return Path(name).absolute()
+def _package_digest() -> str:
+    """A digest of the package's source, and of the versions of Python and the libraries."""
+    digest = hashlib.sha256(repr([sys.version_info[:2], *map(version, LIBRARIES)]).encode())
+    for path in _SOURCES:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
 
 
-def entries(function: Callable[..., Any], calls: Iterable[Iterable[Any]]) -> list[Path | None]:
-    """Where the result of each call is kept; ``None`` for a call that has no key."""
-    folder = _folder(os.environ.get("IESAGG_CACHE") or platformdirs.user_cache_dir("iesagg"))
-    keys = cache_key.keys(function, calls)
-    return [folder / (key + SUFFIX) if key else None for key in keys]
+class _KeyPickler(pickle.Pickler):
+    """Gives equal values equal bytes, and refuses any that holds a reader's function or class."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, FunctionType | type):
+            package = value.__module__.partition(".")[0]
+            if package not in _KNOWN_CODE:
+                raise pickle.PicklingError(f"{value} is a reader's.")
+        if isinstance(value, BaseModel):  # Its set of given fields has no fixed order.
+            given = sorted(value.model_fields_set)
+            return type(value), (vars(value), value.__pydantic_private__, given)
+        return NotImplemented
 
 
-def _checksum(path: Path, data: bytes) -> bytes:
-    """It covers the name too, so an entry that stands in another's place is refused."""
-    return hashlib.sha256(path.name.encode() + hashlib.sha256(data).digest()).digest()
-
-
-def _places(path: Path) -> list[Path]:
-    return [path, _scratch() / path.name] if path.parent in _unwritable else [path]
-
-
-def read(path: Path | None) -> Any:
-    """The stored result, or ``None`` if there is none or it is damaged."""
-    for place in _places(path) if path else []:
-        with suppress(Exception), place.open("rb") as file:
-            if file.read(32) == _checksum(place, data := file.read()):
-                with suppress(OSError):
-                    os.utime(place)
-                return pickle.loads(data)
-    return None
-
-
-def write(path: Path | None, result: Any) -> None:
-    """Store a result. A full disk does not stop a study, but is reported.
-
-    There is no lock, since an entry that is half written fails its checksum.
-    """
-    if path is None or (place := _places(path)[-1]).parent in _unwritable:
-        return
+def _digest(value: Any) -> str | None:
+    """A value's hash, or ``None`` if it holds a reader's code or cannot be copied."""
+    pickled = io.BytesIO()
+    pickler = _KeyPickler(pickled)
+    pickler.fast = True  # The bytes then do not depend on which equal parts are one object.
     try:
-        data = pickle.dumps(result)
-        place.parent.mkdir(parents=True, exist_ok=True)
-        place.write_bytes(_checksum(path, data) + data)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        pass  # It holds a reader's lambda, say.
-    except OSError as error:
-        with suppress(OSError):
-            place.unlink()
-        _unwritable.add(place.parent)
-        if place == path and multiprocessing.parent_process() is None:
+        pickler.dump(value)
+    except (pickle.PicklingError, AttributeError, TypeError, ValueError):
+        return None
+    return hashlib.sha256(pickled.getbuffer()).hexdigest()
+
+
+def keys(calls: Sequence[Sequence[Any]]) -> list[str | None]:
+    """A key for each list of values, or ``None`` for one that holds a reader's code.
+
+    A rule or a device kind may read global variables or files, which no key could cover.
+    """
+    # Many calls share one case, which is hashed only once.
+    distinct = {id(value): value for call in calls for value in call}
+    digests = {identity: _digest(value) for identity, value in distinct.items()}
+    parts = [[digests[id(value)] for value in call] for call in calls]
+    return [None if None in part else joblib.hash(part) for part in parts]
+
+
+def _result(key: str, compute: Callable[[], T]) -> T:
+    """What joblib memoises. ``key`` stands for the call that ``compute`` makes."""
+    return compute()
+
+
+def _open(folder: Path) -> MemorizedFunc:
+    memory = joblib.Memory(folder, compress=("xz", 1), verbose=0)
+    store = memory.cache(_result, ignore=["compute"])
+    store.check_call_in_cache("", None)  # The first look writes, so it fails now if at all.
+    return store
+
+
+@functools.cache
+def _temporary_store() -> MemorizedFunc:
+    folder = tempfile.TemporaryDirectory(prefix="iesagg-")
+    atexit.register(folder.cleanup)
+    return _open(Path(folder.name))
+
+
+@functools.cache
+def _lasting_store(name: str) -> MemorizedFunc:
+    every_version = Path(name).absolute() / "iesagg-results"
+    is_main_process = multiprocessing.parent_process() is None
+    try:
+        if is_main_process:
+            joblib.Memory(every_version, verbose=0).reduce_size(MAX_BYTES, MAX_RESULTS)
+        return _open(every_version / _package_digest())
+    except (OSError, ValueError) as error:
+        if is_main_process:
             logging.getLogger("iesagg").warning(
-                f"Warning: the cache {path.parent} cannot be written ({error.strerror}), so "
-                "new results will not be kept. Set IESAGG_CACHE to another folder, or to off."
+                f"Warning: the cache {name} cannot be used ({error}), so results will not be "
+                "kept. Set IESAGG_CACHE to another folder, or to off."
             )
-        write(path, result)
+        return _temporary_store()
+
+
+def store() -> MemorizedFunc:
+    """``store()(key, compute)`` gives the stored result, or else stores and gives ``compute()``."""
+    name = os.environ.get("IESAGG_CACHE") or platformdirs.user_cache_dir("iesagg")
+    # After an edit, this process and its new workers run different code.
+    edited = _edit_times() != _EDIT_TIMES_AT_IMPORT
+    if name == "off" or edited:
+        return _temporary_store()
+    return _lasting_store(name)
 
 
 def cached(function: Callable[P, T]) -> Callable[P, T]:
@@ -118,11 +148,8 @@ def cached(function: Callable[P, T]) -> Callable[P, T]:
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         bound = signature.bind(*args, **kwargs)
         bound.apply_defaults()
-        (path,) = entries(function, [bound.arguments.values()])
-        result = read(path)
-        if result is None:
-            result = function(*args, **kwargs)
-            write(path, result)
-        return result
+        (key,) = keys([[call, *bound.arguments.values()]])
+        compute = functools.partial(function, *args, **kwargs)
+        return compute() if key is None else store()(key, compute)
 
     return call

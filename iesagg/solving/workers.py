@@ -1,4 +1,4 @@
-"""The one seam through which independent tasks reach local cores or a Dask cluster.
+"""Run independent tasks on local cores or on a Dask cluster.
 
 Callers cut their work into tasks without regard to the number of workers, and each task starts
 its own solver. So the answer is the same, bit for bit, however it is run.
@@ -27,6 +27,8 @@ T = TypeVar("T")
 
 #: Seconds to wait for a Dask scheduler to answer, and for it to have a worker.
 PATIENCE = 10
+#: How many tasks wait at the scheduler for each of its workers.
+TASKS_AHEAD = 8
 _DIED = "The usual cause is that the system stopped it for lack of memory."
 
 _dask: ContextVar[Any] = ContextVar("dask", default=None)
@@ -84,7 +86,7 @@ def progress_bar(label: str, most: int) -> Iterator[tqdm]:
 
 
 def _attempt(function: Callable[..., T], task: tuple) -> T | Exception:
-    """Hand back what a user can mend. Raised here, it would get the workers killed, noisily."""
+    """Run a task, and return any error that the user can mend. Raising it would kill workers."""
     try:
         return function(*task)
     except (InputError, Infeasible) as error:
@@ -93,13 +95,14 @@ def _attempt(function: Callable[..., T], task: tuple) -> T | Exception:
         return MemoryError(str(error))
 
 
-def _attempt_alone(function: Callable[..., T], task: tuple) -> T | Exception:
+def _attempt_on_dask(function: Callable[..., T], task: tuple) -> T | Exception:
     with workers(jobs=1):  # A worker starts no workers of its own.
         return _attempt(function, task)
 
 
 def _attempt_on_core(parent: int, function: Callable[..., T], task: tuple) -> T | Exception:
-    if os.getpid() != parent and not gc.get_freeze_count():
+    first_task_of_a_worker = os.getpid() != parent and not gc.get_freeze_count()
+    if first_task_of_a_worker:
         gc.freeze()  # What a worker has imported lasts, and need not be searched for garbage.
         gc.set_threshold(5_000, 2, 2)  # Its models are large and short-lived.
     return _attempt(function, task)
@@ -119,11 +122,13 @@ def _end_with(parent: int) -> None:
 
 
 def _on_cores(function: Callable[..., T], tasks: Iterable[tuple], jobs: int) -> Iterator[Any]:
-    start = {"initializer": _end_with, "initargs": (os.getpid(),)}
-    pool = joblib.Parallel(jobs, return_as="generator", max_nbytes=None, **start)
+    parent = os.getpid()
+    pool = joblib.Parallel(
+        jobs, return_as="generator", max_nbytes=None, initializer=_end_with, initargs=(parent,)
+    )
     try:
         attempt = joblib.delayed(_attempt_on_core)
-        yield from pool(attempt(os.getpid(), function, task) for task in tasks)
+        yield from pool(attempt(parent, function, task) for task in tasks)
     except BrokenExecutor as error:
         raise MemoryError(f"a worker process died. {_DIED}") from error
 
@@ -139,9 +144,10 @@ def _on_dask(function: Callable[..., T], tasks: Iterator[tuple], client: Any) ->
         while True:
             if not client.nthreads():
                 client.wait_for_workers(1, timeout=PATIENCE)
-            room = max(8 * sum(client.nthreads().values()) - len(running), 0)
-            for task in islice(tasks, room or not running):
-                running.append(client.submit(partial(_attempt_alone, function, task), pure=False))
+            wanted = TASKS_AHEAD * max(sum(client.nthreads().values()), 1)
+            for task in islice(tasks, max(wanted - len(running), 0)):
+                attempt = partial(_attempt_on_dask, function, task)
+                running.append(client.submit(attempt, pure=False))
             if not running:
                 return
             with suppress(TimeoutError):
@@ -156,39 +162,53 @@ def _on_dask(function: Callable[..., T], tasks: Iterator[tuple], client: Any) ->
             f"Start some with: dask worker {address} --nthreads 1"
         ) from None
     except (CancelledError, OSError) as error:
-        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
-            raise
+        lost_touch = isinstance(error, CancelledError | CommClosedError)
+        if client.status == "running" and not lost_touch:
+            raise  # The task itself failed.
         raise InputError(f"The Dask scheduler at {address} no longer answers.") from error
+
+
+def _answers(
+    function: Callable[..., T], tasks: Iterator[tuple], in_parallel: bool
+) -> Iterator[Any]:
+    """Each task's result in order, or the error with which it ended."""
+    if not in_parallel:
+        return (_attempt(function, task) for task in tasks)
+    if client := _dask.get():
+        return _on_dask(function, tasks, client)
+    return _on_cores(function, tasks, _job_count())
 
 
 def spread(function: Callable[..., T], tasks: Sequence[tuple], label: str = "") -> list[T]:
     """``function(*task)`` for every task, in order. With a label, it shows progress.
 
     Each result is cached as it arrives, so an interrupted run picks up where it stopped. Tasks
-    that have no key hold something that cannot be copied, so they run in this process.
+    that hold a reader's code run in this process, which alone is sure to have that code as it is.
     """
     # A case is cut to its period, which is far less to hash and to send.
     tasks = [tuple(getattr(part, "trimmed", part) for part in task) for task in tasks]
-    paths = cache.entries(function, tasks)
-    results = [cache.read(path) for path in paths]
-    todo = [i for i, result in enumerate(results) if result is None]
+    function_key, *task_keys = cache.keys([[function], *tasks])
+    keys = [function_key + key if function_key and key else None for key in task_keys]
+    store = cache.store()
+    results: dict[int, T] = {}
+    for index, key in enumerate(keys):
+        if key and store.check_call_in_cache(key, None):
+            results[index] = store(key, partial(function, *tasks[index]))
+    todo = [index for index in range(len(tasks)) if index not in results]
+
     errors: list[Exception] = []
-    if todo:
-        left = (tasks[i] for i in todo if not errors)
-        shared = len(todo) > 1 and all(paths)
-        if shared and (client := _dask.get()):
-            answers = _on_dask(function, left, client)
-        else:
-            answers = _on_cores(function, left, _job_count() if shared else 1)
-        with progress_bar(label, len(tasks)) as bar:
-            bar.update(len(tasks) - len(todo))
-            for result, i in zip(answers, todo, strict=False):
-                if isinstance(result, Exception):
-                    errors.append(result)
-                else:
-                    cache.write(paths[i], result)
-                    results[i] = result
-                    bar.update()
+    until_an_error = (tasks[index] for index in todo if not errors)
+    answers = _answers(function, until_an_error, in_parallel=len(todo) > 1 and all(task_keys))
+    with progress_bar(label, len(tasks)) as bar:
+        bar.update(len(results))
+        for answer, index in zip(answers, todo, strict=False):
+            if isinstance(answer, Exception):
+                errors.append(answer)
+                continue
+            results[index] = answer
+            if keys[index]:
+                store(keys[index], partial(results.get, index))
+            bar.update()
     if errors:
         raise errors[0]
-    return results
+    return [results[index] for index in range(len(tasks))]
