@@ -1,7 +1,7 @@
 """The Sphinx extension that hands the stored prose to MyST."""
 
 import nbformat
-from prose.myst import glossary, roles, to_myst
+from prose.myst import glossary, label_tables, roles, to_myst
 from sphinx.application import Sphinx
 
 CHECK_PROMPTS = {"code_prompt_show": "Show the check", "code_prompt_hide": "Hide the check"}
@@ -10,6 +10,7 @@ CHECK_PROMPTS = {"code_prompt_show": "Show the check", "code_prompt_hide": "Hide
 def read_as_myst(app: Sphinx, docname: str, source: list[str]) -> None:
     if str(app.env.doc2path(docname)).endswith(".ipynb"):
         notebook = to_myst(nbformat.reads(source[0], 4))
+        label_tables(notebook)
         for cell in notebook.cells:
             if "check" in cell.metadata.get("tags", ()):
                 cell.metadata.setdefault("mystnb", {}).update(CHECK_PROMPTS)

@@ -14,6 +14,8 @@ from pybtex.richtext import Text
 
 ROOT = Path(__file__).resolve().parents[2]
 EQUATION = re.compile(r"\s*\$\$ \(([\w-]+)\)$", re.M)
+#: The id of a cell that shows one of the paper's tables, which is also its label.
+TABLE = r"paper-table-\w+"
 
 
 @dataclass(frozen=True)

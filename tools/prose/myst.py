@@ -7,7 +7,7 @@ import textwrap
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
-from prose.index import terms
+from prose.index import TABLE, terms
 
 CITED = r'\[[^\]]+\]\(\S+ "source \w+"\)'
 
@@ -26,6 +26,7 @@ def roles(text: str) -> str:
     text = re.sub(r'<span data-glue="([^"]+)">[^<]*</span>', r"{glue:text}`\1`", text)
     text = re.sub(r'\[\([\d.]+\)\]\(\S+ "([\w-]+)"\)', r"{eq}`\1`", text)
     text = re.sub(r'\[(?:Figure|Exercise) [\d.]+\]\(\S+ "([\w-]+)"\)', r"{numref}`\1`", text)
+    text = re.sub(rf'\[([^\[\]]+)\]\(\S+ "({TABLE})"\)', r"{ref}`\1 <\2>`", text)
     text = re.sub(rf"\((?=\[[^\](]+\]){CITED}(?:; {CITED})*\)|{CITED}", cite, text)
     text = re.sub(r"\[([^\[\]]+)\]\([\w./]*glossary\.md#([^)]+)\)", term, text)
     return re.sub(r"\\tag\{[\d.]+\}\n\$\$ <!-- ([\w-]+) -->", r"$$ (\1)", text)
@@ -37,6 +38,15 @@ def glossary(text: str) -> str:
     pairs = zip(parts[::2], parts[1::2], strict=True)
     entries = "".join(f"{term}\n{textwrap.indent(body, '  ')}" for term, body in pairs)
     return f"{head}```{{glossary}}\n{entries}```\n"
+
+
+def label_tables(notebook: NotebookNode) -> None:
+    """Put a target before each of the paper's tables, so that a page can link to it."""
+    cells, notebook.cells = notebook.cells, []
+    for cell in cells:
+        if re.fullmatch(TABLE, cell.id):
+            notebook.cells.append(new_markdown_cell(f"({cell.id})="))
+        notebook.cells.append(cell)
 
 
 def to_myst(stored: NotebookNode) -> NotebookNode:

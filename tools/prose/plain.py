@@ -16,7 +16,7 @@ from prose.myst import roles, to_myst
 DIRECTIVE = re.compile(
     r"^(`{3,})\{(exercise|solution-start|solution-end)\} *(.*?)\n(.*?)^\1$", re.M | re.S
 )
-ROLE = re.compile(r"\{(glue:text|eq|numref|doc|term|cite:[tp])\}`([^`]+)`")
+ROLE = re.compile(r"\{(glue:text|eq|numref|ref|doc|term|cite:[tp])\}`([^`]+)`")
 
 
 def _cell(source: str, name: str, *tags: str) -> NotebookNode:
@@ -83,6 +83,12 @@ class Book:
             for name, notebook in self.chapters.items()
             for label, target in index.targets(name, notebook)
         }
+        self.tables = {
+            cell.id: name
+            for name, notebook in self.chapters.items()
+            for cell in notebook.cells
+            if re.fullmatch(index.TABLE, cell.id)
+        }
 
     def restated(self, path: Path) -> str:
         """What the file of a chapter or a page should hold. An unknown reference stays a role."""
@@ -125,6 +131,8 @@ class Book:
             to = self.targets[name]
             words = f"({to.number})" if role == "eq" else f"{to.kind} {to.number}"
             return f'[{words}]({chapters}{to.chapter}#cell-id={to.cell} "{name}")'
+        if role == "ref":
+            return f'[{words}]({chapters}{self.tables[name]}#cell-id={name} "{name}")'
         if role == "term":
             term = index.terms()[index.anchor(name).lower()]
             return f"[{words or name}]({pages}glossary.md#{index.anchor(term)})"
