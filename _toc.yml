@@ -33,6 +33,7 @@ parts:
       - file: notebooks/23_own_case
   - caption: Reference
     chapters:
+      - file: book/paper
       - file: book/notation
       - file: book/assumptions
       - file: book/case-format
