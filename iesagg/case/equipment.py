@@ -1,31 +1,29 @@
-"""A row of ``devices.csv`` and a row of ``sites.csv``, and the sites that they make up."""
+"""A row of ``devices.csv`` and a row of ``sites.csv``."""
 
 import math
 import unicodedata
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-import pandas as pd
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from iesagg.case.kinds import COLUMNS, KINDS, Kind, kinds_of
-from iesagg.case.messages import key, suggest, validated
+from iesagg.case.kinds import FAMILIES, KINDS, Kind, kinds_of
+from iesagg.case.messages import suggest
 from iesagg.case.settings import Frozen
-from iesagg.errors import InputError
 
-#: Where a row stands, for messages, and its filled cells.
-Row = tuple[str, Mapping[str, Any]]
-
-LOADS, RENEWABLES = kinds_of("load"), kinds_of("renewable")
+LOADS = kinds_of("load")
+RENEWABLES = kinds_of("renewable")
 #: The columns that name a series.
 PROFILES = ("profile", "efficiency_profile", "availability_profile")
 #: The columns that bring on/off decisions.
 SWITCHES = ("min_load", "start_cost", "exclusive")
 OWN_CHARGES = ("network_charge", "demand_charge")
-MAX_CANDIDATES, MAX_SITES, MAX_DEVICES = 200, 2_000, 10_000
+_GROW_WITH_SIZE = ("power_kw", "energy_kwh", "ramp_kw_per_min", "capital_cost")
+MAX_CANDIDATES = 200
+MAX_SITES = 2_000
+MAX_DEVICES = 10_000
 
 
-def _tidy(name: object) -> str:
+def tidy(name: object) -> str:
     """A name without stray spaces, line breaks or control characters."""
     text = unicodedata.normalize("NFC", " ".join(str(name).split()))
     return "".join(letter for letter in text if unicodedata.category(letter) != "Cc")
@@ -33,7 +31,7 @@ def _tidy(name: object) -> str:
 
 def site_key(name: object) -> str:
     """What two spellings of one site's name share."""
-    return _tidy(name).casefold()
+    return tidy(name).casefold()
 
 
 class Device(Frozen):
@@ -84,13 +82,19 @@ class Device(Frozen):
         """The series that it uses, by the column that names each."""
         return {column: name for column in PROFILES if (name := getattr(self, column))}
 
+    def built(self, share: float) -> "Device":
+        """An optional device as an ordinary one, at this share of its largest size."""
+        sizes = {name: getattr(self, name) for name in _GROW_WITH_SIZE}
+        scaled = {name: share * size for name, size in sizes.items() if size is not None}
+        return self.model_copy(update=scaled | {"optional": False})
+
     @field_validator("kind")
     @classmethod
     def _known_kind(cls, kind: str) -> str:
         if kind not in KINDS:
             raise ValueError(f"{kind!r} is not a kind of device. {suggest(kind, KINDS)}")
-        if KINDS[kind].family not in COLUMNS:
-            raise ValueError(f"the family of {kind!r} must be one of {', '.join(COLUMNS)}.")
+        if not isinstance(KINDS[kind], Kind):
+            raise ValueError(f"KINDS[{kind!r}] must be an iesagg.Kind.")
         return kind
 
     @model_validator(mode="after")
@@ -101,7 +105,7 @@ class Device(Frozen):
         for column, field in Device.model_fields.items():
             if getattr(self, column) != field.default and not self.spec.has(column):
                 raise ValueError(f"{column} does not apply to {self.kind}. Leave it empty.")
-        for column in COLUMNS[self.family][0]:
+        for column in FAMILIES[self.family].needs:
             if getattr(self, column) in (None, ""):
                 what = "a profile: the name of a series" if column == "profile" else column
                 raise ValueError(f"{self.kind} needs {what}.")
@@ -150,7 +154,7 @@ class Site(Frozen):
     @property
     def own_charges(self) -> dict[str, float]:
         """The charges that stand in for the tariff's at its own meter."""
-        return {name: own for name in OWN_CHARGES if (own := getattr(self, name)) is not None}
+        return self.model_dump(include=set(OWN_CHARGES), exclude_none=True)
 
     @property
     def connection(self) -> tuple[float, float]:
@@ -172,89 +176,3 @@ class Site(Frozen):
         if self.role == "fixed" and self.joining_cost_per_day:
             raise ValueError("a fixed site is always in, so leave its joining_cost_per_day empty.")
         return self
-
-
-def assemble(site_rows: Sequence[Row], device_rows: Sequence[Row]) -> tuple[Site, ...]:
-    """Validate the rows of both tables, and give each site its named devices."""
-    _at_most(MAX_SITES, "sites", site_rows)
-    _at_most(MAX_DEVICES, "devices", device_rows)
-    if not site_rows:
-        raise InputError("A case needs at least one site with a device.")
-    sites: dict[str, tuple[str, Site]] = {}
-    for where, cells in site_rows:
-        site = validated(Site, _evened(cells), where)
-        if sites.setdefault(site_key(site.name), (where, site))[1] is not site:
-            raise InputError(f"{where}: there is already a site named {site.name!r}.")
-    candidates = [row for row in sites.values() if row[1].role == "candidate"]
-    _at_most(MAX_CANDIDATES, "candidates", candidates)
-
-    owned: dict[str, list[Device]] = {name: [] for name in sites}
-    for where, cells in device_rows:
-        if "site" not in cells:
-            raise InputError(f"{where}: site is missing. Name it in every row.")
-        owner = site_key(cells["site"])
-        if owner not in sites:
-            hint = suggest(owner, (site.name for _, site in sites.values()))
-            raise InputError(f"{where}: {cells['site']!r} is not among the sites. {hint}")
-        device = validated(Device, _evened(cells), where)
-        if sites[owner][1].role == "fixed" and device.kind not in ("electric_load", *RENEWABLES):
-            raise InputError(
-                f"{where}: a fixed site has only electric_load, pv and wind, not {device.kind}. "
-                f"Make {cells['site']!r} a candidate."
-            )
-        if sites[owner][1].role == "fixed" and device.optional:
-            raise InputError(
-                f"{where}: a fixed site decides nothing, so it has no optional device. "
-                f"Make {cells['site']!r} a candidate."
-            )
-        if device.name and any(device.name == other.name for other in owned[owner]):
-            raise InputError(f"{where}: this site already has a device named {device.name!r}.")
-        owned[owner].append(device)
-    for name, (where, site) in sites.items():
-        if not owned[name]:
-            raise InputError(f"{where}: site {site.name!r} has no devices.")
-    return tuple(s.model_copy(update={"devices": _named(owned[k])}) for k, (_, s) in sites.items())
-
-
-def sites_from(
-    devices: Sequence[Mapping[str, Any]] | pd.DataFrame, known: Mapping[str, Mapping[str, Any]]
-) -> tuple[Site, ...]:
-    """The sites of devices given in Python. One that is not ``known`` is a plain candidate."""
-    records = devices.to_dict("records") if isinstance(devices, pd.DataFrame) else devices
-    rows: list[Row] = [
-        (f"Device {number}", {k: v for k, v in row.items() if pd.isna(v) is not True})
-        for number, row in enumerate(records, 1)
-    ]
-    names = dict.fromkeys(cells["site"] for _, cells in rows if "site" in cells)
-    return assemble([(f"Site {n!r}", known.get(n, {"name": n})) for n in names], rows)
-
-
-def _at_most(limit: int, what: str, rows: Sequence[tuple[str, Any]]) -> None:
-    if len(rows) > limit:
-        raise InputError(f"{rows[limit][0]}: a case holds at most {limit:,} {what}.")
-
-
-def _evened(cells: Mapping[str, Any]) -> dict[str, Any]:
-    """Even out the spelling of words, and drop a zero that only fills an idle column."""
-    evened, kind = {}, key(cells.get("kind"))
-    for column, cell in cells.items():
-        idle = kind in KINDS and column in Device.model_fields and not KINDS[kind].has(column)
-        if column == "site" or (cell == 0 and idle):
-            continue
-        if column in ("kind", "role", "carrier", *PROFILES):
-            cell = key(cell)
-        evened[column] = _tidy(cell) if column == "name" else cell
-    return evened
-
-
-def _named(devices: list[Device]) -> tuple[Device, ...]:
-    """Call unnamed devices after their kind: battery, battery_2 and so on."""
-    taken, named = {device.name for device in devices}, []
-    for device in devices:
-        name, count = device.name or device.kind, 1
-        while not device.name and name in taken:
-            count += 1
-            name = f"{device.kind}_{count}"
-        taken.add(name)
-        named.append(device.model_copy(update={"name": name}))
-    return tuple(named)

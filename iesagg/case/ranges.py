@@ -1,17 +1,13 @@
 """Whether a case has every series that it uses, and their values are possible."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from iesagg.case.column import Column
+from iesagg.case.data import CaseData
 from iesagg.case.equipment import Device
 from iesagg.case.messages import suggest
 from iesagg.errors import InputError
-
-if TYPE_CHECKING:
-    from iesagg.case.model import Case
 
 #: Beyond this, a value is a placeholder or a slip, and the solver would take it for infinity.
 LARGEST_VALUE = 1e9
@@ -27,7 +23,7 @@ def check_range(
         )
 
 
-def check_series(case: "Case") -> None:
+def check_series(case: CaseData) -> None:
     for name, user in case._users.items():
         if name not in case._series:
             hint = suggest(name, case._series)
@@ -46,18 +42,21 @@ def check_series(case: "Case") -> None:
     _check_fee(case)
 
 
-def _check_fee(case: "Case") -> None:
+def _check_fee(case: CaseData) -> None:
     """Refuse a discount that a site could collect by taking and giving at once."""
-    fee, own = case.sharing_fee.ravel(), case.own_meters
-    least = -own * min(case.own_tariff(site.name).network_charge for site in case.sites)
+    fee = case.sharing_fee.ravel()
+    least = np.zeros_like(fee)
+    if case.own_meters:
+        least = -np.min([case.network_charge(site.name) for site in case.sites], axis=0).ravel()
     for step in np.flatnonzero((fee < least - 1e-12) | (fee > LARGEST_VALUE))[:1]:
-        series = case._series.get(case.price_series[-1]) if case.fee_series else None
+        series = case._series[case.fee_series] if case.fee_series else None
         where = series.place(case.times, step) if series else "[tariff] sharing_fee"
         if fee[step] > 0:
             raise InputError(f"{where}: a fee of {fee[step]:g} is above {LARGEST_VALUE:g}.")
         allowed = (
-            f"Behind own meters, a discount can be at most the least network charge, {-least:g}."
-            if own
+            "Behind own meters, a discount can be at most the least network charge, "
+            f"{-least[step]:g}."
+            if case.own_meters
             else 'At a shared meter it cannot be negative. A discount needs meter = "own".'
         )
         raise InputError(
@@ -66,7 +65,7 @@ def _check_fee(case: "Case") -> None:
         )
 
 
-def _check_factors(case: "Case", device: Device, user: str) -> None:
+def _check_factors(case: CaseData, device: Device, user: str) -> None:
     if name := device.availability_profile:
         values = case._columns[name].ravel()
         check_range(case._series[name], values, case.times, 0, 1, f"the availability of {user}")

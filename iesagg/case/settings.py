@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from iesagg.case.messages import suggest
+from iesagg.case.messages import key, suggest
 
 Objective = Literal["savings", "curtailment", "peak", "gini"]
 
@@ -72,23 +72,42 @@ class Period(Frozen):
         raise ValueError(f"{str(value)!r} is not a date such as 2025-03-01.")
 
 
+#: The settings of the tariff that are a number, or else a series of the same name.
+RATES = ("network_charge", "gas_price", "grid_kg_per_kwh")
+MOST_KG_PER_KWH = 5
+
+
+class Peak(Frozen):
+    """A demand charge: money for a kW and month, on the greatest import."""
+
+    charge: float = Field(ge=0, le=1e12)
+    #: The name of a series. Only the steps in which that is above zero count.
+    during: Annotated[str, AfterValidator(key)] | None = None
+    #: Whether each billing month has a peak of its own, or the whole period has one.
+    over: Literal["month", "period"] = "month"
+
+
 class Tariff(Frozen):
     network_charge: float = Field(default=0.0, ge=0)
     gas_price: float = Field(default=0.0, ge=0)
     gas_kwh_per_m3: float = Field(default=10.0, gt=0)
     export_price: float | None = None
     demand_charge: float = Field(default=0.0, ge=0, le=1e12)
-    grid_kg_per_kwh: float = Field(default=0.0, ge=0, le=5)
+    grid_kg_per_kwh: float = Field(default=0.0, ge=0, le=MOST_KG_PER_KWH)
     gas_kg_per_m3: float = Field(default=0.0, ge=0, le=1e3)
     carbon_price: float = Field(default=0.0, ge=0, le=1e12)
     #: A number, or the name of a series. Left out, it is the series ``sharing_fee``, or zero.
     sharing_fee: float | str | None = None
+    #: Money a day, at every meter.
+    standing_charge: float = Field(default=0.0, ge=0, le=1e15)
+    #: Further demand charges, at every meter.
+    peaks: tuple[Peak, ...] = ()
 
-    @model_validator(mode="after")
-    def _something_to_price(self) -> Self:
-        if self.carbon_price and not (self.grid_kg_per_kwh or self.gas_kg_per_m3):
-            raise ValueError("carbon_price needs grid_kg_per_kwh or gas_kg_per_m3 to apply to.")
-        return self
+    @property
+    def all_peaks(self) -> tuple[Peak, ...]:
+        """Every demand charge that costs something, ``demand_charge`` first."""
+        peaks = (Peak(charge=self.demand_charge), *self.peaks)
+        return tuple(peak for peak in peaks if peak.charge)
 
 
 class Cluster(Frozen):

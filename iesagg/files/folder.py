@@ -6,7 +6,8 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from iesagg.case.equipment import KINDS, Device, Row, Site, assemble, site_key
+from iesagg.case.assembly import TableRow, assemble
+from iesagg.case.equipment import KINDS, Device, Site, site_key
 from iesagg.case.messages import key, suggest, validated
 from iesagg.case.model import Case
 from iesagg.case.settings import Settings
@@ -110,7 +111,7 @@ def _locate(folder: Path, name: str, options: TableFile) -> str | None:
     return found[0] if found else None
 
 
-def _read_rows(folder: Path, name: str, options: TableFile, notes: list[str]) -> list[Row]:
+def _read_rows(folder: Path, name: str, options: TableFile, notes: list[str]) -> list[TableRow]:
     """The filled cells of each row. One that should be a number and is not holds its fault."""
     required, optional = _COLUMNS[name]
     known = (*required, *optional)
@@ -126,7 +127,7 @@ def _read_rows(folder: Path, name: str, options: TableFile, notes: list[str]) ->
             )
     present = {*required, *set(optional) & set(map(key, table.header))}
     columns = {column: table.columns[table.find(column)] for column in known if column in present}
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     for position, row in enumerate(table.rows):
         cells: dict[str, Any] = {}
         for column, values in columns.items():
@@ -153,7 +154,9 @@ def _is_data(cells: Mapping[str, Any]) -> bool:
     return key(cells.get("kind")) in KINDS or key(cells.get("role")) in ("candidate", "fixed")
 
 
-def _drop_footer(rows: list[Row], column: str, names: Collection[str], notes: list[str]) -> None:
+def _drop_footer(
+    rows: list[TableRow], column: str, names: Collection[str], notes: list[str]
+) -> None:
     """Drop closing totals and remarks. A row that the other table refers to is never one."""
     while len(rows) > 1:
         where, cells = rows[-1]
@@ -166,7 +169,7 @@ def _drop_footer(rows: list[Row], column: str, names: Collection[str], notes: li
         rows.pop()
 
 
-def _with_numbers(rows: list[Row]) -> list[Row]:
+def _with_numbers(rows: list[TableRow]) -> list[TableRow]:
     for where, cells in rows:
         for column, cell in cells.items():
             if isinstance(cell, ValueError):

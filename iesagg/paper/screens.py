@@ -64,7 +64,7 @@ class Screen:
         resources[0] = [built.renewable(sites).ravel() for sites in [*names, case.community]]
         devices = {(site.name, d.name): d for site in case.sites for d in site.devices}
         for (site, name), own in base.dispatch.groupby(["site", "device"]):
-            family, carrier = devices[site, name].spec[:2]
+            family, carrier = devices[site, name].family, devices[site, name].spec.carrier
             if (family, carrier) == ("converter", "electric"):
                 resources[0, names.index(site)] += own["output_kw"].to_numpy()
             elif family in ("store", *SHIFTERS):

@@ -1,0 +1,383 @@
+"""What a case holds, and the arrays that the models read from it."""
+
+import dataclasses
+import datetime
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from iesagg.case.column import Column, minutes
+from iesagg.case.equipment import SWITCHES, Device, Site
+from iesagg.case.messages import key, suggest
+from iesagg.case.settings import RATES, Settings, Tariff
+from iesagg.case.wall_clock import on_the_wall, standard_offset
+from iesagg.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CaseData:
+    """Sites, series and settings, unvalidated. Arrays have one row a day and one column a step."""
+
+    settings: Settings
+    sites: tuple[Site, ...]
+    _series: Mapping[str, Column]
+    #: The text of the case's own MATPOWER file, if it names one.
+    matpower: str | None = None
+    #: What was inferred while the files were read.
+    notes: tuple[str, ...] = ()
+    #: The reader's own constraints and costs. See `with_rules`.
+    rules: tuple[Callable[[Any], None], ...] = ()
+
+    # The period
+
+    @property
+    def days(self) -> int:
+        return self.settings.period.days
+
+    @property
+    def step_hours(self) -> float:
+        return self.settings.period.step_minutes / 60
+
+    @property
+    def steps_per_day(self) -> int:
+        return 1440 // self.settings.period.step_minutes
+
+    @cached_property
+    def times(self) -> pd.DatetimeIndex:
+        """The start of every step of the period."""
+        return self.settings.period.times
+
+    @cached_property
+    def dates(self) -> pd.DatetimeIndex:
+        """The start of every day."""
+        return self.times[:: self.steps_per_day]
+
+    @cached_property
+    def billing_months(self) -> np.ndarray:
+        """The month that each step is billed in, as 12 * year + month, by the clock on the wall.
+
+        It has a label for each step, since in summer time a month begins at 23:00 standard time.
+        The period's last hour stays with its day, and does not open a month by itself.
+        """
+        period = self.settings.period
+        times = minutes(self.times)
+        if zone := period.timezone:
+            times = on_the_wall(times, zone, standard_offset(zone, period.start.year))
+        when = pd.DatetimeIndex(times.astype("datetime64[m]"))
+        months = (12 * when.year + when.month).to_numpy(np.int64).reshape(self.days, -1)
+        month_of_last_noon = months[-1, self.steps_per_day // 2]
+        return np.minimum(months, month_of_last_noon)
+
+    # The sites
+
+    @property
+    def candidates(self) -> tuple[str, ...]:
+        """The names of the sites that may join."""
+        return tuple(site.name for site in self.sites if site.role == "candidate")
+
+    @property
+    def community(self) -> tuple[str, ...]:
+        """The names of the fixed sites, which are always in."""
+        return tuple(site.name for site in self.sites if site.role == "fixed")
+
+    @property
+    def options(self) -> list[tuple[str, Device]]:
+        """The optional devices, each with its site's name."""
+        return [(site.name, d) for site in self.sites for d in site.devices if d.optional]
+
+    @property
+    def has_readers_code(self) -> bool:
+        """Whether a rule, or the equations of a kind of device, are the reader's own."""
+        devices = (device for site in self.sites for device in site.devices)
+        return bool(self.rules) or any(device.spec.equations for device in devices)
+
+    def kinds_of(self, *families: str) -> set[str]:
+        """The kinds of these families that the case has."""
+        return {d.kind for site in self.sites for d in site.devices if d.family in families}
+
+    def site(self, name: str) -> Site:
+        for site in self.sites:
+            if site.name == name:
+                return site
+        hint = suggest(name, (site.name for site in self.sites))
+        raise InputError(f"There is no site named {name!r}. {hint}")
+
+    # The series
+
+    @cached_property
+    def _columns(self) -> dict[str, np.ndarray]:
+        """The series that cover the whole period."""
+        columns = {}
+        for name, series in self._series.items():
+            values = series.over(self.times).reshape(self.days, -1)
+            values.flags.writeable = False
+            if not np.isnan(values).any():
+                columns[name] = values
+        return columns
+
+    @cached_property
+    def _users(self) -> dict[str, str]:
+        """The series that the case uses, each with one of its users."""
+        users = dict.fromkeys(self.price_series, "the tariff")
+        for site in self.sites:
+            for device in site.devices:
+                for name in device.profiles.values():
+                    users.setdefault(name, f"the {device.name} of {site.name}")
+        return users
+
+    def values_of(self, series: str) -> np.ndarray:
+        """One series, by day and step."""
+        name = key(series)
+        if name in self._columns:
+            return self._columns[name]
+        if name in self._series:
+            raise self._series[name].gap(self.times)
+        raise InputError(f"There is no series {series!r}. {suggest(name, self._series)}")
+
+    def _scaled(self, value: float, series: str | None) -> np.ndarray:
+        """A number times a series, or without one that number in every step."""
+        if series:
+            return value * self._columns[series]
+        return np.full((self.days, self.steps_per_day), float(value))
+
+    # The tariff
+
+    @property
+    def fee_series(self) -> str | None:
+        """The name of the series that holds the sharing fee, if one does."""
+        if isinstance(fee := self.settings.tariff.sharing_fee, str):
+            return key(fee)
+        return "sharing_fee" if "sharing_fee" in self._series else None
+
+    @property
+    def price_series(self) -> tuple[str, ...]:
+        """The names of the series that the tariff uses."""
+        names = ["price"]
+        names += [name for name in ("export_price", *RATES) if name in self._series]
+        names += [peak.during for peak in self.settings.tariff.peaks if peak.during]
+        if self.fee_series:
+            names.append(self.fee_series)
+        return tuple(dict.fromkeys(names))
+
+    def rate(self, name: str) -> np.ndarray:
+        """One of the tariff's `RATES`: the series of that name, or else the setting."""
+        if name in self._series:
+            return self._columns[name]
+        return self._scaled(getattr(self.settings.tariff, name), None)
+
+    def network_charge(self, site: str | None = None) -> np.ndarray:
+        """The charge on a kWh at the shared meter, or at a site's own."""
+        if site is not None and (charge := self.site(site).network_charge) is not None:
+            return self._scaled(charge, None)
+        return self.rate("network_charge")
+
+    @property
+    def buy_price(self) -> np.ndarray:
+        """What a kWh bought costs: its price, the network charge and its carbon."""
+        carbon = self.settings.tariff.carbon_price * self.rate("grid_kg_per_kwh") / 1000
+        return self._columns["price"] + (self.network_charge() + carbon)
+
+    @property
+    def sell_price(self) -> np.ndarray:
+        if (flat := self.settings.tariff.export_price) is not None:
+            return self._scaled(flat, None)
+        return self._columns.get("export_price", self._columns["price"])
+
+    @property
+    def gas_cost(self) -> np.ndarray:
+        """What a kWh of gas costs, with its carbon."""
+        tariff = self.settings.tariff
+        carbon = tariff.carbon_price * tariff.gas_kg_per_m3 / 1000
+        return (self.rate("gas_price") + carbon) / tariff.gas_kwh_per_m3
+
+    @property
+    def gas_price_per_kwh(self) -> float:
+        """The mean of `gas_cost` over the period."""
+        return float(self.gas_cost.mean())
+
+    @property
+    def sharing_fee(self) -> np.ndarray:
+        """What is paid on a kWh that one site of the cluster gives and another takes."""
+        if self.fee_series:
+            return self._columns[self.fee_series]
+        return self._scaled(float(self.settings.tariff.sharing_fee or 0), None)
+
+    @property
+    def own_meters(self) -> bool:
+        """Whether the cluster's sites keep their own meters."""
+        return self.settings.cluster.meter == "own"
+
+    def own_tariff(self, name: str) -> Tariff:
+        """The tariff at a site's own meter."""
+        return self.settings.tariff.model_copy(update=self.site(name).own_charges)
+
+    @property
+    def charged(self) -> bool:
+        """Whether any meter pays a demand charge."""
+        own_tariffs = [self.own_tariff(site.name) for site in self.sites if site.own_charges]
+        return any(tariff.all_peaks for tariff in [self.settings.tariff, *own_tariffs])
+
+    def sells_above_buying(self, site: str | None = None) -> np.ndarray:
+        """The steps in which the shared meter, or a site's own, is paid more than it pays."""
+        buy_price = self.buy_price - self.network_charge() + self.network_charge(site)
+        return self.sell_price > buy_price + 1e-12
+
+    def inverted(self, sites: Iterable[str] | None = None) -> bool:
+        """Whether that ever happens at the shared meter, or at the own meter of these sites."""
+        chosen = self.sites if sites is None else map(self.site, sites)
+        meters = [None, *(site.name for site in chosen if site.own_charges)]
+        return any(self.sells_above_buying(meter).any() for meter in meters)
+
+    @cached_property
+    def switched(self) -> bool:
+        """Whether running it takes yes-or-no decisions."""
+        devices = [device for site in self.sites for device in site.devices]
+        return self.inverted() or any(getattr(d, column) for d in devices for column in SWITCHES)
+
+    # The devices
+
+    def power(self, device: Device) -> np.ndarray:
+        """The kW of a device that are in service."""
+        return self._scaled(device.power_kw, device.availability_profile)
+
+    def efficiency(self, device: Device) -> np.ndarray:
+        return self._scaled(device.efficiency, device.efficiency_profile)
+
+    def profile(self, device: Device) -> np.ndarray:
+        """The kW of one load, PV array or wind turbine."""
+        return self.power(device) * self._columns[str(device.profile)]
+
+    def given(self, sites: str | Iterable[str], *kinds: str) -> np.ndarray:
+        """The summed kW of the given kinds of load or renewable plant that these sites have."""
+        total = np.zeros((self.days, self.steps_per_day))
+        for site in self._named(sites):
+            for device in site.devices:
+                if device.kind in kinds and not device.optional:
+                    total += self.profile(device)
+        return total
+
+    def _named(self, sites: str | Iterable[str]) -> list[Site]:
+        return [self.site(name) for name in ([sites] if isinstance(sites, str) else sites)]
+
+    @cached_property
+    def _renewables(self) -> set[str]:
+        return self.kinds_of("renewable")
+
+    def renewable(self, sites: str | Iterable[str]) -> np.ndarray:
+        """The PV and wind output of these sites before any curtailment, in kW."""
+        return self.given(sites, *self._renewables)
+
+    def available(self, sites: str | Iterable[str]) -> np.ndarray:
+        """The part of that output which the sites leave to their meter to curtail, in kW.
+
+        It is all of it, but for sites with a connection limit. Such a candidate curtails for
+        itself. Such a fixed site leaves what it can export, and could replace by imports.
+        """
+        chosen = self._named(sites)
+        total = self.renewable(site.name for site in chosen if not site.limited)
+        for site in chosen:
+            if site.limited and site.role == "fixed":
+                load = self.given(site.name, "electric_load")
+                least_draw = np.clip(load - self.renewable(site.name), *site.connection)
+                most_draw = np.clip(load, *site.connection)
+                total += most_draw - least_draw
+        return total
+
+    def departure(self, device: Device) -> int:
+        """The step at which the vehicles' day begins: by then they have had its energy.
+
+        Unless ``departure_hour`` gives it, it is midnight; or, if they are parked across midnight
+        on most days, the step from which they are most often away.
+        """
+        if device.departure_hour is not None:
+            return int(device.departure_hour / self.step_hours)
+        away = (self.power(device) == 0).mean(axis=0)
+        parked_overnight = max(away[0], away[-1]) < 0.5 <= away.max()
+        return int(away.argmax()) if parked_overnight else 0
+
+    # The grid's limits
+
+    @property
+    def region_limits(self) -> dict[str, float]:
+        """The settings under ``[region]`` that are given."""
+        return self.settings.region.model_dump(exclude_none=True)
+
+    @property
+    def enforced(self) -> bool:
+        """Whether a plan must hold the network's voltage band and ratings."""
+        return bool(self.settings.network and self.settings.network.enforce)
+
+    # Quick copies. None of them is validated.
+
+    def unchecked(self, **changes: Any) -> Self:
+        """A copy with some fields, or keys of some tables of settings, changed."""
+        tables = {
+            name: getattr(self.settings, name).model_copy(update=changes.pop(name))
+            for name in set(changes) & set(Settings.model_fields)
+        }
+        fields = self.__getstate__() | {"settings": self.settings.model_copy(update=tables)}
+        fields |= {"_columns": self._columns} | changes
+        fields["_columns"] = {
+            name: values for name, values in fields["_columns"].items() if name in fields["_series"]
+        }
+        copy = object.__new__(type(self))
+        vars(copy).update(fields)
+        return copy
+
+    def without_series(self, *names: str) -> Self:
+        return self.unchecked(_series={k: v for k, v in self._series.items() if k not in names})
+
+    def alone(self, name: str) -> Self:
+        """The case as a site sees it behind its own meter: its own charges, and no sharing."""
+        charges = self.site(name).own_charges
+        if not (charges or self.sharing_fee.any() or self.own_meters):
+            return self
+        case = self.unchecked(tariff=charges | {"sharing_fee": None}, cluster={"meter": "shared"})
+        return case.without_series("sharing_fee", *charges)
+
+    def of_site(self, name: str) -> Self:
+        """One site `alone`, without what cannot matter to it, so that its results can be reused."""
+        case = self.alone(name)
+        unread = ("name", "cluster", "region", "search", "network")
+        defaults = {table: Settings.model_fields[table].default for table in unread}
+        settings = case.settings.model_copy(update=defaults)
+        case = case.unchecked(sites=(self.site(name),), matpower=None, notes=(), settings=settings)
+        if case.has_readers_code:  # That may read any series.
+            return case
+        return case.unchecked(_series={series: case._series[series] for series in case._users})
+
+    def changed(self, change: Callable[[str, Device], Device | None]) -> Self:
+        """A copy with ``change(site, device)`` in place of each device, unless that is None."""
+        sites = []
+        for site in self.sites:
+            devices = [change(site.name, device) for device in site.devices]
+            kept = tuple(device for device in devices if device is not None)
+            sites.append(site.model_copy(update={"devices": kept}))
+        return self.unchecked(sites=tuple(sites))
+
+    def window(self, days: range, series: Mapping[str, np.ndarray] | None = None) -> Self:
+        """Some days of the period, with these values for some series."""
+        start = self.settings.period.start + datetime.timedelta(days.start)
+        columns = {name: values[days.start : days.stop] for name, values in self._columns.items()}
+        columns |= {name: np.reshape(new, (len(days), -1)) for name, new in (series or {}).items()}
+        window = self.unchecked(period={"start": start, "days": len(days)}, _columns=columns)
+        return window.trimmed if series else window
+
+    @cached_property
+    def trimmed(self) -> Self:
+        """The case with no values from outside its period: all that a worker needs to be sent."""
+        starts = minutes(self.times)
+        lengths = np.full(len(starts), self.settings.period.step_minutes, np.int8)
+        series = {
+            name: Column(starts, lengths, values.ravel(), self._series[name].source)
+            for name, values in self._columns.items()
+        }
+        return self.unchecked(_series=series)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy holds every field, and nothing that was worked out from them."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

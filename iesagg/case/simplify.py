@@ -1,0 +1,140 @@
+"""The terms of a case that the paper's method cannot carry, and the case without them.
+
+Virtual units and fronts need convex and independent days, given devices and one free meter.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from iesagg.case.column import from_python
+from iesagg.case.data import CaseData
+from iesagg.case.equipment import OWN_CHARGES, SWITCHES, Device
+
+AnyCase = TypeVar("AnyCase", bound=CaseData)
+
+
+class Term(NamedTuple):
+    """Something that a case may have."""
+
+    name: str
+    is_in: Callable[[CaseData], object]
+    dropped_from: Callable
+    #: Whether it only limits a site's own devices. An audit, which solves the devices, holds those.
+    of_devices: bool = False
+
+
+def _devices(case: CaseData) -> list[Device]:
+    return [device for site in case.sites for device in site.devices]
+
+
+def _has_column(column: str, case: CaseData) -> bool:
+    return any(getattr(device, column) for device in _devices(case))
+
+
+def _without_column(column: str, case: AnyCase) -> AnyCase:
+    default = {column: Device.model_fields[column].default}
+    return case.changed(lambda site, device: device.model_copy(update=default))
+
+
+def _parks_overnight(case: CaseData) -> bool:
+    return any(d.family == "vehicles" and case.departure(d) for d in _devices(case))
+
+
+def _charging_by_midnight(case: AnyCase) -> AnyCase:
+    def by_midnight(site: str, device: Device) -> Device:
+        if device.family != "vehicles":
+            return device
+        return device.model_copy(update={"departure_hour": 0.0})
+
+    return case.changed(by_midnight)
+
+
+def _with_nothing_built(case: AnyCase) -> AnyCase:
+    return case.changed(lambda site, device: device.built(0.0) if device.optional else device)
+
+
+def _without_own_charges(case: AnyCase) -> AnyCase:
+    empty = dict.fromkeys(OWN_CHARGES)
+    return case.unchecked(sites=tuple(site.model_copy(update=empty) for site in case.sites))
+
+
+def _without_fee(case: AnyCase) -> AnyCase:
+    return case.unchecked(tariff={"sharing_fee": None}).without_series("sharing_fee")
+
+
+def _month_turns_within_a_day(case: CaseData) -> bool:
+    return bool(case.settings.tariff.all_peaks and np.ptp(case.billing_months, axis=1).any())
+
+
+def _with_export_price_capped(case: AnyCase) -> AnyCase:
+    capped = np.minimum(case.sell_price, case.buy_price)
+    series = from_python({"export_price": capped}, case.times)
+    return case.unchecked(
+        tariff={"export_price": None},
+        _series={**case._series, **series},
+        _columns={**case._columns, "export_price": capped},
+    )
+
+
+TERMS = (
+    *(
+        Term(column, partial(_has_column, column), partial(_without_column, column), True)
+        for column in SWITCHES
+    ),
+    Term("vehicles parked across midnight", _parks_overnight, _charging_by_midnight, True),
+    Term("your own rules", lambda case: case.rules, lambda case: case.unchecked(rules=()), True),
+    Term("optional devices", lambda case: case.options, _with_nothing_built),
+    Term(
+        "the limits under [region]",
+        lambda case: case.region_limits,
+        lambda case: case.unchecked(region=dict.fromkeys(case.region_limits)),
+    ),
+    Term("sharing_fee", lambda case: case.sharing_fee.any(), _without_fee),
+    Term(
+        'meter = "own"',
+        lambda case: case.own_meters,
+        lambda case: case.unchecked(cluster={"meter": "shared"}),
+    ),
+    Term(
+        "the sites' own charges",
+        lambda case: any(site.own_charges for site in case.sites),
+        _without_own_charges,
+    ),
+    Term(
+        "standing_charge",
+        lambda case: case.settings.tariff.standing_charge,
+        lambda case: case.unchecked(tariff={"standing_charge": 0.0}),
+    ),
+    Term(
+        "tariff.peaks",
+        lambda case: case.settings.tariff.peaks,
+        lambda case: case.unchecked(tariff={"peaks": ()}),
+    ),
+    Term(
+        "summer time at the turn of a billing month",
+        _month_turns_within_a_day,
+        lambda case: case.unchecked(period={"timezone": None}),
+    ),
+    # This one is last, since the buying price that caps it must be that of the simple case.
+    Term(
+        "an export price above the buying price",
+        lambda case: case.inverted(),
+        _with_export_price_capped,
+    ),
+)
+
+
+def beyond_the_paper(case: CaseData) -> list[Term]:
+    """The terms of this case that the paper's method cannot carry."""
+    return [term for term in TERMS if term.is_in(case)]
+
+
+def simplified(case: AnyCase) -> AnyCase:
+    """The case without those terms."""
+    for term in TERMS:
+        if term.is_in(case):
+            case = term.dropped_from(case)
+    return case
