@@ -13,7 +13,7 @@ from pytest import approx
 import iesagg
 
 STORED = Path(__file__).parent / "released"
-SECOND = STORED / "0.2.0"
+SECOND, THIRD = STORED / "0.2.0", STORED / "0.3.0"
 SUMMARY = json.loads((STORED / "run" / "summary.json").read_bytes())
 
 
@@ -37,9 +37,16 @@ def keys(tree, path=()):
             yield from keys(value, (*path, name))
 
 
-@pytest.mark.parametrize("folder", ["run", "0.2.0/plan", "0.2.0/backtest"])
-def test_stored_results_open_whole(folder):
-    results = iesagg.load_results(folder := STORED / folder)
+@pytest.mark.parametrize(
+    "name, members",
+    [
+        *[(name, {"Mill", "学校"}) for name in ("run", "0.2.0/plan", "0.2.0/backtest")],
+        *[(f"0.3.0/{name}", {"Roof", "Hall"}) for name in ("run", "plan", "backtest")],
+    ],
+)
+def test_stored_results_open_whole(name, members, tmp_path):
+    folder = shutil.copytree(STORED / name, tmp_path / "copy")
+    results = iesagg.load_results(folder)
     assert results.pop("summary") == json.loads((folder / "summary.json").read_bytes())
     assert set(results) == {path.stem for path in folder.glob("*.csv")}
     for name, table in results.items():
@@ -47,14 +54,14 @@ def test_stored_results_open_whole(folder):
         assert (list(table), len(table)) == (list(plain), len(plain))
         numbers = plain.dropna(axis=1, how="all").select_dtypes("number")
         pd.testing.assert_frame_equal(table[list(numbers)], numbers, check_column_type=False)
-    assert set(results["schedule"].site) == {"Mill", "学校"}
+    assert set(results["schedule"].site) == members
 
 
-def written_again(name, tmp_path):
-    """The results of 0.2.0, and today's in their place, which keep every file, column and key."""
-    out = shutil.copytree(SECOND / name, tmp_path / name)
+def written_again(name, tmp_path, release=SECOND):
+    """A release's results, and today's in their place, which keep every file, column and key."""
+    out = shutil.copytree(release / name, tmp_path / name)
     then = iesagg.load_results(out)
-    command(name, SECOND / "case", "--out", out, "--jobs", 1)
+    command(name, release / "case", "--out", out, "--jobs", 1)
     now = iesagg.load_results(out)
     assert set(keys(then["summary"])) <= set(keys(now["summary"]))
     for table in set(then) - {"summary"}:
@@ -84,9 +91,34 @@ def test_backtest_gives_the_figures_of_the_second_release_where_it_has_foresight
         assert_same(*(each[name].query("policy in ('perfect', 'idle')") for each in (now, then)))
 
 
-def test_a_stored_case_keeps_its_settings_and_its_results(case):
+def test_plan_gives_the_figures_of_the_third_release(tmp_path):
+    """Its case has an optional device, a fee, and a line whose rating binds."""
+    then, now = written_again("plan", tmp_path, THIRD)
+    for name in "baselines", "investments":
+        assert_same(now[name], then[name])
+    for key in "savings_per_day", "cost_per_day", "investment", "peak_import_kw":
+        assert now["summary"][key] == approx(then["summary"][key], rel=1e-3)
+    assert list(now["summary"]["limits"]["binding"]) == ["rating of branch 2-3"]
+
+
+def test_backtest_gives_the_cost_of_the_third_release_where_it_has_foresight(tmp_path):
+    then, now = written_again("backtest", tmp_path, THIRD)
+    assert_same(now["forecasts"], then["forecasts"])
+    ours, theirs = (each["summary"]["policies"]["perfect"]["cost_per_day"] for each in (now, then))
+    assert ours == approx(theirs, rel=1e-3)
+
+
+@pytest.mark.parametrize("release", [STORED, THIRD], ids=["0.1.0", "0.3.0"])
+def test_stored_offers_open_whole(release):
+    offers = iesagg.load_offers(release / "offers.json")
+    stored = json.loads((release / "offers.json").read_bytes())
+    assert offers.model_dump(mode="json", exclude_unset=True)["units"] == stored["units"]
+
+
+def test_a_stored_case_keeps_its_settings_and_its_results(case, tmp_path):
     assert case.replace(**SUMMARY["settings"]).fingerprint == case.fingerprint
-    stored, units = iesagg.load_results(STORED / "run"), iesagg.virtual_units(case)
+    stored = iesagg.load_results(shutil.copytree(STORED / "run", tmp_path / "run"))
+    units = iesagg.virtual_units(case)
     plan = iesagg.firm_plan(
         case, *(SUMMARY[k] for k in ("members", "peak_cap_kw", "penalty_per_kwh"))
     )
@@ -100,10 +132,8 @@ def test_a_stored_case_keeps_its_settings_and_its_results(case):
         assert list(ours) == approx(list(theirs), rel=1e-5, abs=1e-5)
 
 
-def test_stored_offers_open_whole_and_give_the_firm_plan(case):
+def test_stored_offers_give_the_firm_plan(case):
     offers = iesagg.load_offers(STORED / "offers.json")
-    stored = json.loads((STORED / "offers.json").read_bytes())
-    assert offers.model_dump(mode="json", exclude_unset=True)["units"] == stored["units"]
     best = iesagg.firm_plan(case, case.candidates).savings_per_day
     assert iesagg.coordinate(case, offers).savings_per_day == approx(best, rel=1e-3)
 
