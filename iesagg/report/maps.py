@@ -1,13 +1,13 @@
 """Maps of the network, with the sites on their buses. Each takes an axis and returns it."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from scipy.sparse.csgraph import shortest_path
 
 from iesagg.case import Case
 from iesagg.network import NetworkResult
@@ -16,28 +16,18 @@ from iesagg.report.style import COLOURS, GREY, INK, site_colour
 
 
 def _layout(branches: Sequence[tuple[int, int]], roomy: list[int]) -> dict[int, np.ndarray]:
-    """Place buses so that distance on the page follows the number of branches between them.
+    """Place buses so that distance on the page follows that along the branches (Kamada-Kawai).
 
     Branches at the ``roomy`` buses are drawn longer, to leave space for names.
     """
-    buses, ends = np.unique(branches, return_inverse=True)
-    linked = np.zeros((len(buses), len(buses)))
-    linked[tuple(ends.reshape(-1, 2).T)] = 1 + 0.7 * np.isin(branches, roomy).sum(axis=1)
-    hops = shortest_path(linked, directed=False)
-    hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1)
-    # Classical scaling gives the start, and stress majorisation untangles it.
-    centre = np.eye(len(buses)) - 1 / len(buses)
-    sizes, axes = np.linalg.eigh(-centre @ hops**2 @ centre / 2)
-    points = axes[:, :-3:-1] * np.sqrt(sizes[:-3:-1].clip(min=0))
-    points *= np.where(points[0] > 0, -1, 1)
-    points += np.random.default_rng(0).normal(0, 0.01, points.shape)
-    weight = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
-    inverse = np.linalg.pinv(np.diag(weight.sum(1)) - weight)
-    for _ in range(200):
-        apart = np.linalg.norm(points[:, None] - points, axis=2)
-        pull = weight * hops / apart.clip(min=1e-9)
-        points = inverse @ (np.diag(pull.sum(1)) - pull) @ points
-    return dict(zip(buses.tolist(), points, strict=True))
+    import networkx as nx  # It is slow to import, and most reports have no map.
+
+    graph = nx.Graph()
+    for ends in branches:
+        graph.add_edge(*ends, weight=1 + 0.7 * sum(bus in roomy for bus in ends))
+    islands = [min(buses) for buses in nx.connected_components(graph)]
+    graph.add_edges_from(pairwise(islands), weight=3)  # These undrawn links keep islands apart.
+    return nx.kamada_kawai_layout(graph)
 
 
 def _label(ax: Axes, marks: list[tuple[str, np.ndarray]]) -> None:
