@@ -51,15 +51,30 @@ Scheduler = Annotated[
 NoCache = Annotated[bool, typer.Option("--no-cache", help="Reuse nothing, and keep nothing.")]
 
 
+def _warn(message: object, *_: Any, **__: Any) -> None:
+    typer.echo(f"Warning: {message}", err=True)
+
+
+def _check_out(out: Path, command: str) -> None:
+    """Every command that writes results calls this first, so that no work is done in vain."""
+    from iesagg.report.folder import check_destination
+
+    check_destination(out, command)
+
+
 def _read(folder: Path | None, start: datetime.datetime | None, days: int | None) -> "Case":
     from iesagg.files import slips
 
     case = iesagg.load_case(folder)
-    period = {"start": start and start.date(), "days": days}
-    if changes := {name: value for name, value in period.items() if value}:
-        case = case.replace(period=changes)
+    period: dict[str, Any] = {}
+    if start:
+        period["start"] = start.date()
+    if days:
+        period["days"] = days
+    if period:
+        case = case.replace(period=period)
     for slip in slips(case):
-        typer.echo(f"Warning: {slip}", err=True)
+        _warn(slip)
     return case
 
 
@@ -67,15 +82,13 @@ def _read(folder: Path | None, start: datetime.datetime | None, days: int | None
 def _working(
     command: str, out: Path, jobs: int | None, scheduler: str | None, no_cache: bool
 ) -> Iterator[None]:
-    from iesagg.report import check_destination
-
-    check_destination(out, command)
+    """Set up the cache, the workers and the warnings, and at the end say where the results are."""
     if no_cache:
         os.environ["IESAGG_CACHE"] = "off"
     with iesagg.workers(jobs, scheduler, progress=True), warnings.catch_warnings():
         # The other commands say in their notes what they leave out.
         warnings.simplefilter("once" if command in ("units", "audit") else "ignore", LeftOut)
-        warnings.showwarning = lambda said, *_, **__: typer.echo(f"Warning: {said}", err=True)
+        warnings.showwarning = _warn
         yield
     typer.echo(f"Results are in {out}")
 
@@ -111,9 +124,7 @@ def init(
     example: Annotated[str, typer.Option(metavar="NAME", help="paper, priced or homes.")] = "paper",
 ) -> None:
     """Make a copy of a bundled case to edit."""
-    from iesagg.files import init_case
-
-    init_case(directory, example)
+    iesagg.init_case(directory, example)
     typer.echo(f"The case is in {directory}. Edit it, then run: iesagg check {directory}")
 
 
@@ -131,9 +142,9 @@ def check(
     from iesagg.network import check_network
 
     read = _read(case, start, days)
-    if read.settings.network and (feeder := check_network(read)):
+    if feeder := check_network(read):
         for note in feeder.notes:
-            typer.echo(f"Warning: {note}", err=True)
+            _warn(note)
     typer.echo(describe(read))
     if plot:
         from iesagg.report.series_plot import write_series_plot
@@ -142,12 +153,8 @@ def check(
         typer.echo(f"\nThe series are drawn in {plot}")
 
 
-@app.command(
-    "backtest", help="Find how much of the plan's savings is left when nobody knows tomorrow."
-)
-@app.command("plan", help="Recommend who joins, how they run and who pays what.")
-def plan_or_backtest(
-    context: typer.Context,
+@app.command()
+def plan(
     out: Out,
     case: Folder = None,
     members: Members = None,
@@ -157,10 +164,29 @@ def plan_or_backtest(
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
 ) -> None:
-    """Each of the two commands calls the public function of its name."""
-    command, read = str(context.command.name), _read(case, start, days)
-    with _working(command, out, jobs, scheduler, no_cache):
-        _finish(getattr(iesagg, command)(read, members), out)
+    """Recommend who joins, how they run and who pays what."""
+    _check_out(out, "plan")
+    read = _read(case, start, days)
+    with _working("plan", out, jobs, scheduler, no_cache):
+        _finish(iesagg.plan(read, members), out)
+
+
+@app.command()
+def backtest(
+    out: Out,
+    case: Folder = None,
+    members: Members = None,
+    start: Start = None,
+    days: Days = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
+) -> None:
+    """Find how much of the plan's savings is left when nobody knows tomorrow."""
+    _check_out(out, "backtest")
+    read = _read(case, start, days)
+    with _working("backtest", out, jobs, scheduler, no_cache):
+        _finish(iesagg.backtest(read, members), out)
 
 
 @app.command()
@@ -177,6 +203,7 @@ def units(
     """Find the baselines and virtual units."""
     from iesagg.report import write_units
 
+    _check_out(out, "units")
     read = _read(case, start, days)
     with _working("units", out, jobs, scheduler, no_cache):
         found = iesagg.virtual_units(read, members)
@@ -200,6 +227,7 @@ def run(
     no_cache: NoCache = False,
 ) -> None:
     """Run the paper's method, and check its pick against the devices."""
+    _check_out(out, "run")
     read = _read(case, start, days)
     if seed is not None:
         read = read.replace(search={"seed": seed})
@@ -223,6 +251,7 @@ def audit(
     from iesagg.report import write_audit
     from iesagg.report.console import audit_lines
 
+    _check_out(out, "audit")
     read = _read(case, start, days)
     table = read_schedule(schedule, read)
     with _working("audit", out, None, None, no_cache):
@@ -244,7 +273,8 @@ def main() -> None:
     try:
         app(prog_name="iesagg")
     except Exception as error:
-        if (told := cause(error)) is None:
+        message = cause(error)
+        if message is None:
             raise
-        typer.echo(f"Error: {told}", err=True)
+        typer.echo(f"Error: {message}", err=True)
         sys.exit(2)

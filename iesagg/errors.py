@@ -22,14 +22,15 @@ def cause(error: Exception) -> str | None:
     """What to tell the user, or ``None`` if the error is a fault of the program's."""
     if isinstance(error, InputError | Infeasible):
         return str(error)
-    if (
+    out_of_memory = (
         isinstance(error, MemoryError)
         or getattr(error, "errno", None) == errno.ENOMEM
         or any(words in str(error) for words in _NO_MEMORY)
-    ):
-        detail = f": {str(error).rstrip('.')}" if str(error) else ""
-        return (
-            f"Out of memory{detail}. Try fewer --jobs or --days, a smaller search.population, "
-            "or series files that hold only the period."
-        )
-    return None
+    )
+    if not out_of_memory:
+        return None
+    detail = f": {str(error).rstrip('.')}" if str(error) else ""
+    return (
+        f"Out of memory{detail}. Try fewer --jobs or --days, a smaller search.population, "
+        "or series files that hold only the period."
+    )

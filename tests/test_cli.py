@@ -174,6 +174,16 @@ def test_failures_exit_2_with_the_cause_and_leave_earlier_results(
     assert {path: path.read_bytes() for path in out.iterdir()} == before
 
 
+@pytest.mark.parametrize("command", ["plan", "backtest", "run", "units", "audit"])
+def test_a_wrong_folder_for_the_results_is_refused_before_the_case_is_read(
+    iesagg, tmp_path, command
+):
+    (tmp_path / "file").touch()
+    schedule = [tmp_path / "no.csv"] if command == "audit" else []
+    code, said = iesagg(command, *schedule, tmp_path / "no case", "--out", tmp_path / "file/out")
+    assert code == 2 and "Cannot write results" in said
+
+
 def test_an_error_in_a_worker_is_all_that_is_said(case, tmp_path):
     (case / "devices.csv").write_text(DEVICES.replace("heat_load,40", "heat_load,400"))
     words = ["-m", "iesagg", "run", case, "--out", tmp_path / "out", "--jobs", "2", "--no-cache"]

@@ -1,28 +1,34 @@
 """A folder of results: replace it whole or not at all, and read it back.
 
 ``summary.json`` lists the files that were written with it. No other file is ever touched.
-Writers and readers take turns through a lock, which is an empty file in the folder.
+Writers and readers take turns. The one whose turn it is keeps a marker file in the folder, which
+needs no locks of the file system and leaves nothing that a colleague would have to write to.
 """
 
 import contextlib
 import json
-import re
+import os
 import shutil
+import stat
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from filelock import FileLock
+from filelock import SoftFileLease
 
 from iesagg.errors import InputError
-
-T = TypeVar("T")
+from iesagg.report.spreadsheets import from_csv
 
 FORMAT = 1
-SUMMARY, WORK, LOCK = "summary.json", ".iesagg-writing", ".iesagg-lock"
+SUMMARY = "summary.json"
+#: A subfolder for the swap: ``new`` has the files that come, and ``old`` those that go.
+WORK = ".iesagg-writing"
+MARKER = ".iesagg-turn"
+#: Seconds after which the marker of a process that has died is ignored.
+LEASE = 20
 _UNITS = ("baselines.csv", "units.csv", "cost_curves.csv")
 _PLAN = ("schedule.csv", "grid.csv", "dispatch.csv", "report.html")
 _NETWORK = ("network.csv", "violations.csv")
@@ -37,81 +43,21 @@ FILES = {
     "audit": ("audit.csv",),
 }
 _KNOWN = {name for names in FILES.values() for name in names}
-#: The columns that hold words, however much a word looks like a number or a gap.
-TEXT = (
-    *("site", "members", "player", "entity", "device", "kind", "model", "direction", "place"),
-    *("situation", "role", "why", "policy", "series", "what"),
-)
-
-# A spreadsheet may start a new cell after a semicolon, a tab or a line break, too.
-_CELL_START = r"(^|[;\t\r\n])"
-_FORMULA = re.compile(_CELL_START + r"""(?=[\s"]*[=+\-@'＝＋－＠])""")
-_GUARD = re.compile(_CELL_START + "'")
 
 
-def _respelt(column: pd.Series, spell: Callable[[Any], str]) -> np.ndarray:
-    """Spell each distinct value once. A gap stays empty."""
-    codes, values = pd.factorize(column)
-    return np.array([*map(spell, values), ""], object)[codes]
-
-
-def to_csv(table: pd.DataFrame) -> bytes:
-    """A table in which no text is a formula. Excel needs the byte-order mark to read Chinese."""
-    table = table.copy()
-    for name, column in table.items():
-        if pd.api.types.is_float_dtype(column):
-            table[name] = column.round(9) + 0.0
-        elif pd.api.types.is_datetime64_dtype(column):
-            table[name] = _respelt(column, lambda time: f"{time:%Y-%m-%d %H:%M}")
-        elif pd.api.types.is_string_dtype(column.dtype) or column.dtype == "category":
-            table[name] = _respelt(column, lambda text: _FORMULA.sub(r"\1'", str(text)))
-    text = table.to_csv(index=False, lineterminator="\n")
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")
-
-
-def _from_csv(path: Path) -> pd.DataFrame:
-    header = pd.read_csv(path, nrows=0).columns
-    text = [name for name in header if name in TEXT]
-    table = pd.read_csv(
-        path,
-        dtype=dict.fromkeys(text, str),
-        keep_default_na=False,
-        na_values={name: [""] for name in header if name not in TEXT},
-    )
-    for name in text:
-        table[name] = table[name].str.replace(_GUARD, r"\1", regex=True)
-    return table.assign(time=pd.to_datetime(table["time"])) if "time" in table else table
-
-
-def _plain(value: Any) -> Any:
+def _for_json(value: Any) -> Any:
     """The value in JSON's own types; a number that is not finite becomes null."""
     if isinstance(value, Mapping | pd.Series):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_for_json(item) for item in value]
     if isinstance(value, float | np.floating):
         return float(value) + 0.0 if np.isfinite(value) else None
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _lock(out: Path) -> contextlib.AbstractContextManager:
-    return FileLock(out / LOCK, preserve_lock_file=True)
-
-
-def _between_writes(out: Path, look: Callable[[], T]) -> T:
-    """Look at a folder while nobody writes to it. Only a writer makes its lock."""
-    if not (out / LOCK).exists():
-        try:
-            seen = look()
-            if not (out / LOCK).exists():
-                return seen
-        except InputError:
-            if not (out / LOCK).exists():
-                raise
-    with contextlib.ExitStack() as turn:
-        with contextlib.suppress(OSError):  # A folder that may only be read cannot be locked.
-            turn.enter_context(_lock(out))
-        return look()
+def _turn(out: Path) -> SoftFileLease:
+    return SoftFileLease(out / MARKER, lease_duration=LEASE)
 
 
 def _cut_short(out: Path) -> bool:
@@ -135,18 +81,20 @@ def _summary(folder: Path) -> dict[str, Any]:
     return summary if ours else {}
 
 
-def _owned(folder: Path) -> list[str]:
+def _our_files(folder: Path) -> list[str]:
     summary = _summary(folder)
     return [*summary["files"], SUMMARY] if summary else []
 
 
 def _swapped_in(out: Path) -> list[str]:
     """The files that a swap had moved into place when it was cut short."""
+    if not _cut_short(out):
+        return []
     new = out / WORK / "new"
-    return [name for name in _owned(new) if not (new / name).exists()] if _cut_short(out) else []
+    return [name for name in _our_files(new) if not (new / name).exists()]
 
 
-def _settle(out: Path) -> None:
+def _clear_work(out: Path) -> None:
     """Clear the work folder. If a swap was cut short, first put the earlier results back."""
     new, old = out / WORK / "new", out / WORK / "old"
     if _cut_short(out):
@@ -160,17 +108,34 @@ def _settle(out: Path) -> None:
 
 
 def _check_contents(out: Path, command: str) -> None:
-    owned = [*_owned(out), *_swapped_in(out)]
-    for name in (SUMMARY, *FILES[command], *owned):
-        if (out / name).is_dir() or ((out / name).exists() and name not in owned):
+    """Refuse to overwrite a user's file, or the run whose schedule is being audited."""
+    ours = [*_our_files(out), *_swapped_in(out)]
+    for name in (SUMMARY, *FILES[command], *ours):
+        if (out / name).is_dir() or ((out / name).exists() and name not in ours):
             raise InputError(
                 f"{out / name} is in the way, and is not one of iesagg's results. "
                 "Move it, or choose another folder."
             )
-    if command == "audit" and (summary := _summary(out)) and summary.get("command") != "audit":
+    summary = _summary(out)
+    if command == "audit" and summary and summary.get("command") != "audit":
         raise InputError(
             f"{out} holds other results, which the audit would replace. Choose another folder."
         )
+
+
+def _check_permissions(out: Path) -> None:
+    """Refuse a folder in which a colleague has left something that the swap could not move."""
+    for work in out / WORK, out / WORK / "new", out / WORK / "old":
+        if work.exists():
+            tempfile.TemporaryFile(dir=work).close()
+    # In a folder with the sticky bit, only its owner, the file's owner and root may move a file.
+    folder = out.stat()
+    if folder.st_mode & stat.S_ISVTX and os.geteuid() not in (0, folder.st_uid):
+        for name in [*_our_files(out), WORK]:
+            if (out / name).exists() and (out / name).stat().st_uid != os.geteuid():
+                raise InputError(
+                    f"Cannot write results to {out}: only its owner may replace {name}."
+                )
 
 
 def check_destination(out: str | Path, command: str = "run") -> Path:
@@ -182,7 +147,10 @@ def check_destination(out: str | Path, command: str = "run") -> Path:
         if not nearest.is_dir():
             raise InputError(f"Cannot write results to {folder}: {nearest} is not a folder.")
         tempfile.TemporaryFile(dir=nearest).close()
-        _between_writes(folder, lambda: _check_contents(folder, command))
+        if folder.is_dir():
+            with _turn(folder):
+                _check_contents(folder, command)
+                _check_permissions(folder)
     except OSError as error:
         raise InputError(f"Cannot write results to {folder}: {error.strerror}.") from None
     return folder
@@ -193,12 +161,12 @@ def publish(
 ) -> None:
     """Put these files in the place of the folder's earlier results."""
     out = check_destination(out, command)
-    whole = _plain({"format": FORMAT, "command": command, **summary, "files": list(files)})
+    whole = _for_json({"format": FORMAT, "command": command, **summary, "files": list(files)})
     contents = {**files, SUMMARY: f"{json.dumps(whole, indent=2, allow_nan=False)}\n".encode()}
     try:
         out.mkdir(parents=True, exist_ok=True)
-        with _lock(out):
-            _settle(out)
+        with _turn(out):
+            _clear_work(out)
             _check_contents(out, command)  # Another writer may have had its turn since.
             _swap(out, contents)
     except OSError as error:
@@ -215,19 +183,23 @@ def _swap(out: Path, contents: Mapping[str, bytes]) -> None:
         for name, content in contents.items():
             (new / name).write_bytes(content)
         old.mkdir()
-        for name in reversed(_owned(out)):
+        for name in reversed(_our_files(out)):
             if (out / name).exists():
                 (out / name).replace(old / name)
         for name in contents:
             (new / name).replace(out / name)
     finally:
-        _settle(out)
+        _clear_work(out)
 
 
 def load_results(out: str | Path) -> dict[str, Any]:
     """Read a folder of results: ``"summary"`` is a dict, and ``"front"`` etc. are tables."""
     folder = Path(out).expanduser()
-    return _between_writes(folder, lambda: _read(folder))
+    with contextlib.ExitStack() as stack:
+        if folder.is_dir():
+            with contextlib.suppress(OSError):  # A folder that may only be read takes no marker.
+                stack.enter_context(_turn(folder))
+        return _read(folder)
 
 
 def _read(out: Path) -> dict[str, Any]:
@@ -236,7 +208,7 @@ def _read(out: Path) -> dict[str, Any]:
     results: dict[str, Any] = {"summary": summary}
     for path in (_place(out, name) for name in summary["files"] if name.endswith(".csv")):
         try:
-            results[path.stem] = _from_csv(path)
+            results[path.stem] = from_csv(path)
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot read {path}: {error}") from None
     return results

@@ -18,7 +18,8 @@ from iesagg.paper.regional import regional_figures
 from iesagg.questions.baseline import by_day
 from iesagg.questions.cautions import cautions
 from iesagg.questions.plan import joining_costs
-from iesagg.report.folder import publish, to_csv
+from iesagg.report.folder import publish
+from iesagg.report.spreadsheets import to_csv
 from iesagg.tolerance import Scale
 
 if TYPE_CHECKING:

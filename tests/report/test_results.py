@@ -1,11 +1,14 @@
 """Result files: what they hold, how they open, and that a failed write loses nothing."""
 
+import errno
 import json
 import os
 import re
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -16,7 +19,8 @@ from studies import NAMES, formulas, small_study
 
 from iesagg.errors import InputError
 from iesagg.report import check_destination, load_results, write_audit, write_results, write_units
-from iesagg.report.folder import LOCK, publish, to_csv
+from iesagg.report.folder import MARKER, WORK, publish
+from iesagg.report.spreadsheets import to_csv
 
 COLUMNS = {
     "baselines": "site cost_per_day",
@@ -44,8 +48,7 @@ def written(tmp_path_factory):
 
 
 def contents(folder):
-    paths = (path for path in folder.iterdir() if path.name != LOCK)
-    return {path.name: path.is_file() and path.read_bytes() for path in paths}
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
 
 
 def test_files_have_the_documented_columns(written):
@@ -164,7 +167,8 @@ pathlib.Path.replace = lambda a, b: os._exit(9) if a.name == "grid.csv" else rea
 publish({os.fspath(tmp_path)!r}, "run", {{}}, {LATER!r})
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 9
-    wreck, results = sorted(tmp_path.rglob("*")), load_results(tmp_path)
+    wreck = sorted(set(tmp_path.rglob("*")) - {tmp_path / MARKER})
+    results = load_results(tmp_path)
     assert (results["summary"]["run"], results["front"].a[0], results["dispatch"].a[0]) == (1, 1, 2)
     check_destination(tmp_path)
     assert sorted(tmp_path.rglob("*")) == wreck
@@ -194,18 +198,69 @@ def test_a_reader_and_a_second_writer_wait_for_a_swap(tmp_path, monkeypatch, cal
     assert contents(tmp_path).keys() == {*EARLIER, "summary.json"}
 
 
-def test_a_reader_makes_no_lock_and_starts_again_if_a_writer_does(tmp_path, monkeypatch):
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_will_do(tmp_path, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
     publish(tmp_path, "run", {"run": 1}, EARLIER)
-    (tmp_path / LOCK).unlink()
-    assert load_results(tmp_path)["summary"]["run"] == 1 and not (tmp_path / LOCK).exists()
+    publish(tmp_path, "run", {"run": 2}, LATER)
+    assert load_results(tmp_path)["summary"]["run"] == 2
 
-    def overtaken(*arguments, **options):
-        monkeypatch.undo()
-        publish(tmp_path, "run", {"run": 2}, LATER)
-        return pd.read_csv(*arguments, **options)
 
-    monkeypatch.setattr(pd, "read_csv", overtaken)
-    assert set(load_results(tmp_path)) == {"summary", "front", "grid"}
+@pytest.fixture
+def shared():
+    """A folder that anyone may reach and write to, with results in it."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        folder.chmod(0o777)
+        publish(folder, "run", {"run": 1}, EARLIER)
+        yield folder
+
+
+@contextmanager
+def as_a_colleague():
+    """File modes do not stop root, so it becomes another user. Anyone else stays as they are."""
+    if os.name != "posix":
+        pytest.skip("needs file modes")
+    user = os.geteuid()
+    os.seteuid(user or 65534)
+    try:
+        yield
+    finally:
+        os.seteuid(user)
+
+
+def test_a_colleagues_files_need_not_be_writable(shared):
+    (shared / ".iesagg-lock").touch()  # Earlier releases left this behind.
+    for path in shared.iterdir():
+        path.chmod(0o444)
+    with as_a_colleague():
+        publish(shared, "run", {"run": 2}, LATER)
+        assert load_results(shared)["summary"]["run"] == 2
+
+
+def test_a_folder_that_may_only_be_read_is_read_and_refused(shared):
+    shared.chmod(0o555)
+    with as_a_colleague():
+        assert load_results(shared)["summary"]["run"] == 1
+        for out in shared, shared / "below":
+            with pytest.raises(InputError, match="Permission denied"):
+                check_destination(out)
+
+
+def test_a_colleagues_unfinished_swap_is_refused_at_the_start(shared):
+    (shared / WORK / "new").mkdir(parents=True, mode=0o555)
+    with as_a_colleague(), pytest.raises(InputError, match="Permission denied"):
+        check_destination(shared)
+
+
+@pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="needs a second user")
+def test_a_colleagues_results_in_a_sticky_folder_are_refused_at_the_start(shared):
+    shared.chmod(0o1777)
+    with as_a_colleague(), pytest.raises(InputError, match="only its owner may replace front"):
+        check_destination(shared)
 
 
 @pytest.mark.parametrize("name", ["summary.json", "network.csv"])
