@@ -1,7 +1,9 @@
 """The book cut into sections and their paragraphs, for ``search.js`` to rank and to link to."""
 
 import json
+import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -14,10 +16,19 @@ from sphinx.application import Sphinx
 FORMULA = "\N{OBJECT REPLACEMENT CHARACTER}"
 BLOCKS = (nodes.paragraph, nodes.caption, nodes.row, nodes.literal_block)
 #: A search should neither give a solution away, nor lead to something folded.
-UNSEEN = {"solution", "toctree-wrapper", "cell_output", "tag_hide-cell"}
+UNSEEN = {"solution", "toctree-wrapper", "output", "tag_hide-cell"}
+#: How a row of book/paper.md begins.
+PAPERS_ITEM = re.compile(r"(Eq\.|Figure|Table)\s+A?\d+")
 
 #: Each page's sections, as Sphinx writes them.
 sections: dict[str, list[dict[str, Any]]] = {}
+
+
+@dataclass(frozen=True)
+class Heading:
+    kind: str
+    title: nodes.Element
+    anchor: str
 
 
 def _text(node: nodes.Node) -> str:
@@ -32,14 +43,24 @@ def _text(node: nodes.Node) -> str:
     return "".join(map(_text, node.children))
 
 
-def _heading(node: nodes.Element) -> tuple[str, nodes.Element, str] | None:
-    """The kind, title and anchor of a node that is a result of its own."""
+def _heading(node: nodes.Element, numbered: dict[str, str]) -> Heading | None:
+    """The heading of a node that is a result by itself."""
+    for anchor in node["ids"]:
+        if anchor in numbered:
+            title = numbered[anchor]
+            if name := node.next_node(lambda part: part.tagname == "exercise_subtitle"):
+                title += f": {name.astext()}"
+            return Heading("numbered", nodes.inline(text=title), anchor)
+    in_paper = isinstance(node, nodes.row) and Path(node.document["source"]).name == "paper.md"
+    if in_paper and (item := PAPERS_ITEM.match(node[0].astext())):
+        node["ids"].append(nodes.make_id(f"row {item[0]}"))
+        return Heading("item", nodes.inline(text=item[0]), node["ids"][0])
     if isinstance(node, nodes.section) and node.children and isinstance(node[0], nodes.title):
-        return "section", node[0], node["ids"][0]
+        return Heading("section", node[0], node["ids"][0])
     if isinstance(node, nodes.definition_list_item) and node[0]["ids"]:
-        return "term", node[0], node[0]["ids"][0]
+        return Heading("term", node[0], node[0]["ids"][0])
     if isinstance(node, addnodes.desc) and node[0]["ids"]:
-        return "name", nodes.inline(text=node[0]["ids"][0]), node[0]["ids"][0]
+        return Heading("name", nodes.inline(text=node[0]["ids"][0]), node[0]["ids"][0])
     return None
 
 
@@ -50,20 +71,22 @@ def _words(node: nodes.Element) -> dict[str, Any]:
     }
 
 
-def _walk(node: nodes.Element, blocks: list, numbers: Iterator[int]) -> Iterator[dict[str, Any]]:
+def _walk(
+    node: nodes.Element, blocks: list, numbers: Iterator[int], numbered: dict[str, str]
+) -> Iterator[dict[str, Any]]:
     """Yield the sections within a node, and add its own paragraphs to ``blocks``."""
     for child in node.children:
         if not isinstance(child, nodes.Element) or UNSEEN & set(child["classes"]):
             continue
-        if found := _heading(child):
-            kind, title, anchor = found
-            section = {"kind": kind, "anchor": anchor, "title": _words(title), "blocks": []}
-            yield section
-            yield from _walk(child, section["blocks"], numbers)
-        elif isinstance(child, BLOCKS):
-            blocks += _block(child, numbers)
+        within = blocks
+        if heading := _heading(child, numbered):
+            within = []
+            title = _words(heading.title)
+            yield {"kind": heading.kind, "anchor": heading.anchor, "title": title, "blocks": within}
+        if isinstance(child, BLOCKS):
+            within += _block(child, numbers)
         else:
-            yield from _walk(child, blocks, numbers)
+            yield from _walk(child, within, numbers, numbered)
 
 
 def _block(node: nodes.Element, numbers: Iterator[int]) -> list[dict[str, Any]]:
@@ -78,12 +101,16 @@ def _block(node: nodes.Element, numbers: Iterator[int]) -> list[dict[str, Any]]:
     if not holder["ids"]:
         holder["ids"].append(f"passage-{next(numbers)}")
     stressed = node.findall(lambda part: isinstance(part, nodes.strong | nodes.emphasis))
-    links = (link.get("refuri", "") for link in node.findall(nodes.reference))
+    links = [
+        {"address": link["refuri"], "text": link.astext()}
+        for link in node.findall(nodes.reference)
+        if link.get("refuri") and "://" not in link["refuri"]
+    ]
     block = {
         "anchor": holder["ids"][0],
         "aside": code or "exercise" in around,
         "stressed": " ".join(map(_text, stressed)),
-        "links": [link for link in links if link and "://" not in link],
+        "links": links,
     }
     return [_words(node) | block]
 
@@ -99,7 +126,12 @@ def collect(app: Sphinx, tree: nodes.document, page: str) -> None:
         "page": f"{number[0]}. {title}" if number else title,
         "chapter": str(app.env.doc2path(page)).endswith(".ipynb"),
     }
-    sections[page] = [about | section for section in _walk(tree, [], count(1))]
+    numbered = {
+        anchor: f"{kind.capitalize()} {'.'.join(map(str, digits))}"
+        for kind in ("figure", "exercise")
+        for anchor, digits in app.env.toc_fignumbers.get(page, {}).get(kind, {}).items()
+    }
+    sections[page] = [about | section for section in _walk(tree, [], count(1), numbered)]
 
 
 def write(app: Sphinx, error: Exception | None) -> None:

@@ -1,12 +1,16 @@
 // Search the sections that tools/passages.py lists, and lead to the best paragraph of each.
 // `Stemmer` and `stopwords` are Sphinx's, from language_data.js.
 (async () => {
-  const WORD = /\p{Script=Han}|[\p{L}\p{N}]+/gu;
+  const WORD = /\p{Script=Han}|\d+(?:\.\d+)+|[\p{L}\p{N}]+/gu;
   const [FORMULA, MOST, SNIPPET] = ["\ufffc", 40, 260];
   const [stemmer, known] = [new Stemmer(), new Map()];
+  const SHORT = new Map(
+    Object.entries({ eq: "equation", eqs: "equation", eqn: "equation", fig: "figure" }),
+  );
 
   function stem(word) {
-    const plain = word.toLowerCase().normalize("NFD").replace(/\p{M}/gu, "");
+    const letters = word.toLowerCase().normalize("NFD").replace(/\p{M}/gu, "");
+    const plain = SHORT.get(letters) ?? letters;
     if (!known.has(plain)) {
       known.set(plain, stopwords.includes(plain) ? "" : stemmer.stemWord(plain));
     }
@@ -39,9 +43,9 @@
 
   // The chapters that the glossary's entry links to are those that teach the term.
   const root = new URL(".", location.href);
+  const leadsTo = (link, { address }) => new URL(link.address, new URL(address, root));
   const taught = SECTIONS.filter((each) => each.kind === "term" && exactly(each)).flatMap(
-    ({ address, blocks }) =>
-      blocks.flatMap(({ links }) => links.map((link) => new URL(link, new URL(address, root)))),
+    (term) => term.blocks.flatMap(({ links }) => links.map((link) => leadsTo(link, term))),
   );
 
   /** A passage that teaches a term names it in its heading, stresses it, and keeps using it. */
@@ -64,7 +68,10 @@
       const page = new URL(section.address, root).pathname;
       score *= taught.some(({ pathname }) => pathname === page) ? 4 : 2;
     }
-    if (section.kind === "term" && exactly(section)) score = Number.MAX_VALUE;
+    // A term, a figure, an exercise or an item of the paper comes first if it is sought by name.
+    const byName = ["term", "item"].includes(section.kind) && exactly(section);
+    const byNumber = section.kind === "numbered" && named(section) && /\d/.test(query);
+    if (byName || byNumber) score = Number.MAX_VALUE;
     return { section, block, score };
   }
 
@@ -95,12 +102,27 @@
     return [from ? "… " : "", ...pieces, end < 0 ? "" : " …"];
   }
 
+  /** The links from an item of the paper to what the chapters make of it. */
+  function counterparts(item) {
+    const links = item.blocks[0].links
+      .filter(({ address }) => address.includes("notebooks/"))
+      .map((link) => element("a", { href: leadsTo(link, item) }, link.text));
+    const listed = links.flatMap((link, k) => [k ? ", " : "In this book: ", link]);
+    return [element("br", {}), ...listed];
+  }
+
   function result({ section, block }) {
-    const anchor = named(section) || !block ? section.anchor : block.anchor;
+    const whole = named(section) || !block || section.kind === "numbered";
+    const anchor = whole ? section.anchor : block.anchor;
     const href = `${section.address}#${anchor}`;
     const link = element("a", { href }, ...excerpt(section.title, true));
     const snippet = element("p", {}, ...(block ? excerpt(block, section.kind === "term") : []));
-    return element("li", {}, link, element("small", {}, section.page), snippet);
+    const item = element("li", {}, link, element("small", {}, section.page), snippet);
+    if (section.kind === "item") {
+      link.prepend("The paper’s ");
+      snippet.append(...counterparts(section));
+    }
+    return item;
   }
 
   const found = SECTIONS.filter((section) => {

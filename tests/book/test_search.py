@@ -24,11 +24,11 @@ def search():
 
 @pytest.mark.parametrize(
     ("query", "chapter"),
-    [("demand charge", "_plan"), ("Shapley", "_shapley"), ("hydrogen", "_real_sites")],
+    [("demand charge", "_core"), ("Shapley", "_shapley"), ("hydrogen", "_real_sites")],
 )
 def test_the_teaching_passage_is_among_the_first_three_and_opens_in_view(search, query, chapter):
     with search(query) as (page, found):
-        addresses = [item.locator("a").get_attribute("href") for item in found.all()[:3]]
+        addresses = [item.locator("a").first.get_attribute("href") for item in found.all()[:3]]
         teaching = [address for address in addresses if f"{chapter}.html#" in address]
         assert teaching and not scrolls_sideways(page), addresses
         page.locator(f"#search-passages a[href='{teaching[0]}']").click()
@@ -36,6 +36,46 @@ def test_the_teaching_passage_is_among_the_first_three_and_opens_in_view(search,
         page.evaluate("async () => { await window.MathJax?.startup.promise }")
         passage = page.locator(":target").get_by_text(re.compile(query, re.I))
         expect(passage.or_(page.locator(":target:not(section)")).first).to_be_in_viewport()
+
+
+@pytest.mark.parametrize(
+    ("query", "anchor"),
+    [
+        ("keeps some of it for the night", "fig-tour-day"),
+        ("Figure 1.2", "fig-tour-day"),
+        ("fig. 1.2", "fig-tour-day"),
+        ("depot needs a cable", "ex-tour-joining"),
+        ("Exercise 1.1", "ex-tour-joining"),
+    ],
+)
+def test_a_caption_or_an_exercise_is_found_by_its_words_and_its_number(search, query, anchor):
+    with search(query) as (_, found):
+        assert found.locator("a").first.get_attribute("href").endswith(f"01_tour.html#{anchor}")
+
+
+def test_a_solution_is_not_given_away(search):
+    with search("cable costs less than 30") as (_, found):
+        assert "less than 30" not in " ".join(found.all_inner_texts())
+
+
+@pytest.mark.parametrize(
+    ("query", "item"),
+    [
+        ("Equation 21", "Eq. 21"),
+        ("Eq. 21", "Eq. 21"),
+        ("eq (2)", "Eq. 2"),
+        ("Figure 9", "Figure 9"),
+        ("Fig. 1", "Figure 1"),
+        ("Table A3", "Table A3"),
+    ],
+)
+def test_an_item_of_the_paper_comes_first_and_leads_to_ours(search, query, item):
+    with search(query) as (page, found):
+        assert found.locator("a").first.inner_text() == f"The paper’s {item}"
+        found.first.locator("p a").first.click()
+        page.wait_for_url("**/notebooks/*.html#*")
+        page.wait_for_load_state()
+        assert page.locator(":target").count() == 1
 
 
 def test_formulas_in_what_is_found_are_typeset(search):
