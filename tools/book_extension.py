@@ -25,6 +25,14 @@ def unlink_folds(app: Sphinx, tree: nodes.document, page: str) -> None:
                 link.parent.replace(link, nodes.Text(link.astext()))
 
 
+def box_results(app: Sphinx, tree: nodes.document, page: str) -> None:
+    """A quotation that begins with "Result" in bold is set in a box."""
+    for quotation in tree.findall(nodes.block_quote):
+        bold = quotation.next_node(nodes.strong)
+        if bold and bold.astext().startswith("Result") and quotation.astext().startswith("Result"):
+            quotation["classes"].append("result")
+
+
 def offer_mathjax(
     app: Sphinx, page: str, template: str, context: dict[str, object], tree: object
 ) -> None:
@@ -53,12 +61,13 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("html-page-context", add_colab_button, priority=502)
     app.connect("source-read", add_sliders)
     app.connect("doctree-resolved", unlink_folds, priority=900)
+    app.connect("doctree-resolved", box_results)
     app.connect("doctree-resolved", passages.collect, priority=900)
     app.connect("html-page-context", offer_mathjax)
     app.connect("build-finished", passages.write)
     app.connect("build-finished", write_downloads)
     for sheet in "book.css", "tables.css":
         app.add_css_file(sheet)
-    for script in "drawer.js", "slider.js", "tables.js":
+    for script in "drawer.js", "slider.js", "tables.js", "touch.js", "wide.js":
         app.add_js_file(script, loading_method="defer")
     return {"parallel_read_safe": True}

@@ -34,12 +34,12 @@ function mount(name, figure) {
   }
 
   function answer({ result, infeasible, error }, more) {
-    const { words, trouble } = view.show(result);
+    lab.ariaBusy = more;
+    const { words, trouble } = view.show(result, more);
     if (error) say(`The solver failed (${error}). Try another setting, or reload the page.`, true);
     else if (infeasible)
       say(`Infeasible: no dispatch meets every load. ${view.advice ?? ""}`, true);
     else say(words, trouble);
-    lab.ariaBusy = more;
   }
 
   function reset() {

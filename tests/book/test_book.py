@@ -14,7 +14,6 @@ from playwright.sync_api import expect
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
 CHAPTERS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-# Addresses that earlier releases published, and where those chapters are.
 CLIPPED = """all => all
     .filter(box => box.scrollWidth > box.clientWidth + 2)
     .map(box => `${box.closest("[id]").id}: ${box.textContent.trim().slice(0, 60)}`)"""
@@ -94,9 +93,14 @@ def test_a_page_works_offline(browser, name, width):
             assert len(alt.split()) >= 4 and not alt.endswith(".png"), alt
         assert not scrolls_sideways(page) and unsigned_tables(page) == []
 
-        # A phone may scroll a line of code, but an equation must be seen whole on any screen.
-        boxes = "div.math, div.math mjx-container" + (", pre" if width > WIDTHS["phone"] else "")
-        assert page.locator(f"article :is({boxes})").evaluate_all(CLIPPED) == []
+        # On a desktop all is seen whole. A phone may scroll, with a sign unless it is code.
+        page.evaluate("() => new Promise(done => setTimeout(done, 100))")
+        if width > WIDTHS["phone"]:
+            whole = "div.math, div.math mjx-container, pre"
+        else:
+            unsigned = ":is(div.math, .output:has(pre)):not(.more-columns:not([hidden]) + *)"
+            whole = f"{unsigned}, {unsigned} :is(mjx-container, pre)"
+        assert page.locator(f"article :is({whole})").evaluate_all(CLIPPED) == []
 
         for slider in page.locator(".slider").all():
             shown = []
@@ -105,6 +109,25 @@ def test_a_page_works_offline(browser, name, width):
                 frame = slider.locator("img:visible")
                 shown.append((frame.get_attribute("src"), slider.locator("span").inner_text()))
             assert all(first != last for first, last in zip(*shown, strict=True))
+
+
+def test_a_phone_scrolls_a_long_equation_from_end_to_end_and_says_so(browser):
+    with visit(browser, built("notebooks/03_site"), WIDTHS["desktop"]) as page:
+        page.evaluate("async () => { await MathJax.startup.promise }")
+        signs = page.locator(".more-columns:has(+ div.math):visible")
+        expect(signs).to_have_count(0)
+        page.set_viewport_size({"width": 240, "height": 900})
+        expect(signs.first).to_be_visible()
+        box = page.locator(".more-columns:not([hidden]) + div.math mjx-container").first
+        formula = box.locator("> mjx-math")
+        assert formula.bounding_box()["x"] >= box.bounding_box()["x"] - 1
+        assert box.evaluate("box => { box.scrollLeft = 1e4; return box.scrollLeft }") > 0
+
+
+def test_a_result_is_set_in_a_box(browser):
+    with visit(browser, built("notebooks/01_tour"), NARROW) as page:
+        result = page.locator("blockquote", has_text="Result").first
+        expect(result).to_have_css("border-right-style", "solid")
 
 
 def test_a_phone_opens_the_list_of_chapters(browser):

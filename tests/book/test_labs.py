@@ -15,6 +15,7 @@ import pytest
 from browser import NARROW, SITE, WIDTHS, built, chromium, scrolls_sideways, visit
 from lab_extension import run_node
 from lab_page import CHAPTERS, Lab
+from playwright.sync_api import expect
 from pytest import approx
 from sphinx.errors import ExtensionError
 
@@ -422,6 +423,51 @@ def test_a_swipe_over_a_chart_scrolls_the_page_and_a_tap_chooses_an_hour(browser
             arg=[chart.element_handle(), box["y"]],
         )
         assert lab.wait().headlines == before
+
+
+def test_a_scroll_that_starts_on_a_slider_leaves_it_but_a_slide_or_a_tap_moves_it(browser):
+    with visit(browser, chapter("site"), NARROW, has_touch=True) as page:
+        lab = Lab(page, "site").open()
+        slider = lab.slider("Battery energy")
+
+        def place(share):
+            slider.evaluate("e => e.scrollIntoView({block: 'center', behavior: 'instant'})")
+            box = slider.bounding_box()
+            return box["x"] + share * box["width"], box["y"] + box["height"] / 2
+
+        x, y = place(0.2)
+        start = slider.input_value()
+        lab.swipe([(x + step, y) for step in range(0, 100, 20)])
+        slid = slider.input_value()
+        assert float(slid) > float(start)
+        page.touchscreen.tap(*place(0.3))
+        expect(slider).not_to_have_value(slid)
+
+        tapped, before = slider.input_value(), lab.wait().headlines
+        x, y = place(0.8)
+        lab.swipe([(x, y), (x + 3, y - 1), (x + 5, y - 30), (x + 12, y - 80), (x + 12, y - 140)])
+        page.wait_for_function(
+            "([slider, y]) => slider.getBoundingClientRect().y < y - 60",
+            arg=[slider.element_handle(), y],
+        )
+        assert slider.input_value() == tapped and lab.wait().headlines == before
+
+
+def test_the_best_waits_for_a_running_solve_which_shows(fresh):
+    lab = fresh("cluster")
+    earlier = set(lab.press("The best").gains)
+    # In one turn of the page's script, so that no answer can arrive in between.
+    sign = lab.root.evaluate("""lab => {
+        const cost = lab.querySelector("input[aria-label='Joining cost']");
+        cost.value = 900;
+        cost.dispatchEvent(new Event("input"));
+        [...lab.querySelectorAll("button")].find(each => each.textContent === "The best").click();
+        return getComputedStyle(document.body, "::after").content;
+    }""")
+    assert "Solving" in sign
+    assert lab.wait().status.startswith("No membership saves more.")
+    assert set(lab.gains) != earlier
+    assert lab.page.evaluate("getComputedStyle(document.body, '::after').content") == "none"
 
 
 @pytest.mark.parametrize(

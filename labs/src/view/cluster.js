@@ -15,7 +15,17 @@ const HEADS = ["Alone", "Bill", "Joining", "Gain"];
 const NOISE = 0.5;
 
 /** The accounts: a row for each candidate with its tick box, the community, and their total. */
-function roster(names, { joins }, update) {
+function roster(names, { joins }, solve) {
+  // The best members are known only once the latest settings are solved. "The best" waits for that.
+  let best = null;
+  let bestIsWanted = false;
+
+  function update() {
+    best = null;
+    bestIsWanted = false;
+    solve();
+  }
+
   const ticks = names.map((_, k) => {
     const tick = html("input", { type: "checkbox" });
     tick.checked = joins[k];
@@ -31,7 +41,6 @@ function roster(names, { joins }, update) {
     "Total",
   ];
   const cells = labels.map(() => HEADS.map(() => html("td")));
-  let best;
 
   function choose(joined) {
     ticks.forEach((tick, k) => {
@@ -39,16 +48,21 @@ function roster(names, { joins }, update) {
     });
     update();
   }
-  const toBest = button("The best", () => best && choose((k) => best[k]));
 
-  function show(result) {
+  function chooseBest() {
+    if (best) choose((k) => best[k]);
+    else bestIsWanted = true;
+  }
+
+  function show(result, more) {
     const accounts = result?.accounts ?? [];
     const total = result && accounts.filter(Boolean).reduce((a, b) => plus(a, b));
     const rows = [...accounts, total];
     cells.forEach((each, k) => {
       for (const [i, cell] of each.entries()) cell.replaceChildren(figure(rows[k]?.[i]));
     });
-    best = result?.best.inside;
+    best = more ? null : result?.best.inside;
+    if (bestIsWanted) chooseBest();
   }
 
   const heads = ["Who joins", ...HEADS].map((head) => html("th", { scope: "col" }, head));
@@ -66,9 +80,9 @@ function roster(names, { joins }, update) {
   const buttons = row(
     button("Everyone", everyone(true)),
     button("Nobody", everyone(false)),
-    toBest,
+    button("The best", chooseBest),
   );
-  return { element: html("div", {}, table, buttons), show };
+  return { element: html("div", {}, table, buttons), show, update };
 }
 
 /** Players as the book lists them: "the community and IES1, 4, 5". */
@@ -113,8 +127,8 @@ export function cluster({ candidates, colours }, settings, update) {
     "Region's peak": { unit: "kW" },
   });
 
-  function show(result) {
-    members.show(result);
+  function show(result, more) {
+    members.show(result, more);
     if (!result) {
       for (const part of [imports, prices, results]) part.show([]);
       return {};
@@ -145,7 +159,7 @@ export function cluster({ candidates, colours }, settings, update) {
   }
 
   return {
-    side: [sliders(RANGES, settings, update), members.element],
+    side: [sliders(RANGES, settings, members.update), members.element],
     charts: [
       results.element,
       imports.element,
