@@ -1,5 +1,6 @@
 # make                 execute the chapters and build the book in _build/html
 # make html            build the book from the outputs that the chapters hold
+# make slides          a deck for each teaching week, in _build/html/slides; part of make html
 # make pdf             the whole book as _build/html/iesagg.pdf; needs Chromium
 # make assignments     each chapter's exercises without solutions, in assignments/
 # make test            pytest, and the built pages in Chromium
@@ -24,7 +25,7 @@ export IESAGG_CACHE ?= $(CURDIR)/.cache
 # Chapters call the iesagg command.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book chapters html pdf assignments test test-long test-lowest test-disturbed test-binder lint bench bench-long sweep pins clean node
+.PHONY: book chapters html slides pdf assignments test test-long test-lowest test-disturbed test-binder lint bench bench-long sweep pins clean node
 .NOTPARALLEL:
 
 book: chapters html
@@ -35,6 +36,9 @@ chapters: .venv/.book
 html: .venv/.book node
 	rm -rf _build
 	$(BUILD)
+	$(BIN)/python tools/slides.py
+
+slides: html
 
 pdf: .venv/.test html
 	$(BIN)/python tools/pdf.py
