@@ -70,7 +70,7 @@
     }
     // A term, a figure, an exercise or an item of the paper comes first if it is sought by name.
     const byName = ["term", "item"].includes(section.kind) && exactly(section);
-    const byNumber = section.kind === "numbered" && named(section) && /\d/.test(query);
+    const byNumber = section.kind === "numbered" && named(section) && /\d\.\d/.test(query);
     if (byName || byNumber) score = Number.MAX_VALUE;
     return { section, block, score };
   }
