@@ -28,17 +28,18 @@ class Scale(NamedTuple):
     def of(cls, case: "Case", sites: Iterable[str] | None = None) -> "Scale":
         """The scale of these sites, by default all of the case's."""
         chosen = case.sites if sites is None else map(case.site, sites)
-        owned = [site.devices for site in chosen]
-        if any(not d.optional for own in owned for d in own):  # An option may be far too large.
-            owned = [tuple(d for d in own if not d.optional) for own in owned]
+        by_site = [site.devices for site in chosen]
+        given = [tuple(device for device in devices if not device.optional) for devices in by_site]
+        if any(given):  # An option may be far too large.
+            by_site = given
         largest = [
-            max(case.profile(d).max() if d.profile else d.power_kw for d in own)
-            for own in owned
-            if own
+            max(case.profile(d).max() if d.profile else d.power_kw for d in devices)
+            for devices in by_site
+            if devices
         ]
-        prices = np.abs(case.buy_price).mean(), np.abs(case.sell_price).mean()
-        price = prices[0] or prices[1] or case.gas_price_per_kwh or 1.0
-        return cls(float(np.mean(largest or [0])) or 1.0, float(price))
+        kw = float(np.mean(largest)) if any(largest) else 1.0
+        prices = np.abs(case.buy_price).mean(), np.abs(case.sell_price).mean(), case.gas_cost.mean()
+        return cls(kw, float(next((price for price in prices if price), 1.0)))
 
     @property
     def money(self) -> float:

@@ -14,18 +14,14 @@ import pandas as pd
 from iesagg.case.assembly import sites_from
 from iesagg.case.column import from_python
 from iesagg.case.data import CaseData
-from iesagg.case.equipment import OWN_CHARGES, PROFILES, SWITCHES, Device
+from iesagg.case.equipment import OWN_CHARGES, PROFILES, Device
 from iesagg.case.kinds import KINDS
 from iesagg.case.messages import validated
 from iesagg.case.ranges import check_series
 from iesagg.case.settings import Settings, merged
 from iesagg.case.simplify import simplified
 from iesagg.case.tariff_series import check_tariff_series
-from iesagg.case.wires import Wires
 from iesagg.errors import InputError
-
-OVERNIGHT, RULES = "vehicles parked across midnight", "your own rules"
-INVERTED = "an export price above the buying price"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,43 +31,6 @@ class Case(CaseData):
     Get one from `load_case` or `make_case`. It never changes: `replace`, `with_devices` and
     `with_series` return validated copies.
     """
-
-    #: Whether its baselines honour what is `linked`. See `in_full`.
-    full: bool = False
-    #: While a plan is made, the rows that stand for the region's and the network's limits.
-    wires: Wires | None = None
-
-    def links(self, sites: Iterable[str]) -> tuple[str, ...]:
-        """What, at these sites, is not convex or ties one day to the next."""
-        sites = list(sites)
-        devices = [device for name in sites for device in self.site(name).devices]
-        found = {
-            **{column: any(getattr(d, column) for d in devices) for column in SWITCHES},
-            'storage = "period"': self.settings.period.storage == "period",
-            OVERNIGHT: any(d.family == "vehicles" and self.departure(d) for d in devices),
-            INVERTED: self.inverted(sites),
-            RULES: bool(self.rules),
-        }
-        return tuple(term for term, present in found.items() if present)
-
-    @cached_property
-    def linked(self) -> tuple[str, ...]:
-        return self.links(site.name for site in self.sites)
-
-    def in_full(self) -> "Case":
-        """The case as a plan or a backtest sees it: its baselines honour what is `linked`."""
-        return dataclasses.replace(self, full=True) if self.linked and not self.full else self
-
-    def of_site(self, name: str) -> "Case":
-        case = super().of_site(name)
-        return case.unchecked(full=bool(case.linked), wires=None)
-
-    def window(self, days: range, series: Any = None) -> "Case":
-        window = super().window(days, series)
-        if wires := self.wires:
-            wires = dataclasses.replace(wires, first_day=wires.first_day + days.start)
-            window = window.unchecked(wires=wires)
-        return window
 
     def __post_init__(self) -> None:
         if isinstance(self._series, pd.DataFrame):

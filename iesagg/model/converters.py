@@ -1,10 +1,8 @@
-"""Devices that store nothing: loads, PV and wind, and converters.
+"""Devices that store nothing: loads, PV and wind, and converters."""
 
-Each function fills one Pyomo block. ``block.supply`` maps a carrier to what the device adds to
-that carrier's balance in a step, its main carrier first, and ``block.delivered`` is the flow on
-which upkeep is paid. ``block.costs`` maps any other item of the ledger to its money in a step.
-"""
+from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from iesagg.case import Device
@@ -35,23 +33,29 @@ def curtail_on_site(block: pyo.Block, device: Device, span: Span) -> None:
 
 def in_service(device: Device, span: Span, *flows: pyo.Var) -> None:
     """Keep flows within the part of ``power_kw`` that is available."""
-    for flow in flows if device.availability_profile else ():
-        span.bound(flow, lambda case: case.power(device))
+    if device.availability_profile:
+        for flow in flows:
+            span.bound(flow, lambda case: case.power(device))
+
+
+def efficiency_of(block: pyo.Block, device: Device, span: Span) -> Any:
+    """The device's efficiency in each step, for the block's constraints."""
+    varies = bool(device.efficiency_profile)
+    return span.coefficient(block, "efficiency", lambda case: case.efficiency(device), varies)
 
 
 def converter(block: pyo.Block, device: Device, span: Span) -> None:
     """Eq. 2: input is output over efficiency. What a generator does not recover is vented."""
-    kind, steps = device.spec, span.steps
+    kind = device.spec
+    steps = span.steps
     block.output = pyo.Var(steps, bounds=(0, device.power_kw))
     in_service(device, span, block.output)
-    efficiency = span.parameter(
-        block, "efficiency", lambda case: case.efficiency(device), device.efficiency_profile
-    )
+    efficiency = efficiency_of(block, device, span)
 
     def needed(b: pyo.Block, t: int) -> object:
         return b.output[t] / efficiency[t]
 
-    if device.efficiency_profile:  # With a column of its own, fuel costs the same on every day.
+    if device.efficiency_profile:  # With a variable of its own, fuel costs the same on every day.
         block.input = pyo.Var(steps, bounds=(0, None))
         block.conversion = pyo.Constraint(steps, rule=lambda b, t: b.input[t] == needed(b, t))
     else:
@@ -76,8 +80,9 @@ def _commitment(block: pyo.Block, device: Device, span: Span) -> None:
     steps = span.steps
     block.on = pyo.Var(steps, domain=pyo.Binary)
     if device.availability_profile:  # An outage stops it, so it must start again.
-        span.bound(block.on, lambda case: 1.0 * (case.power(device) > 0))
+        span.bound(block.on, lambda case: np.where(case.power(device) > 0, 1.0, 0.0))
     block.on_before = pyo.Var(domain=pyo.Binary, bounds=(0, 0))
+    span.state("on", block.on_before, block.on)
     block.was_on = pyo.Expression(steps, rule=lambda b, t: b.on[t - 1] if t else b.on_before)
     size = device.power_kw or 1.0
     block.started_kw = pyo.Var(steps, bounds=(0, None))  # In kW, like every other real variable.

@@ -4,7 +4,8 @@ A linear device at half its size is the same block with every constant halved. S
 block, or a reader's own, is made optional by multiplying its constants by the share.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,97 +15,138 @@ from pyomo.repn import generate_standard_repn
 
 from iesagg.case import Case, Device
 from iesagg.errors import InputError
-from iesagg.model.ledger import Series
-from iesagg.model.span import Span
+from iesagg.model.span import Bounded, Span
 
 #: The share that is built, by the names of a site and its device.
 Shares = Mapping[tuple[str, str], float]
-_SCALED = ("power_kw", "energy_kwh", "ramp_kw_per_min", "capital_cost")
 
 
 def annuity(case: Case, device: Device) -> float:
     """Eq. 16: the equal payment that repays a device over its life, for one day."""
-    rate, years = case.settings.accounts.discount_rate, device.lifetime_years
+    rate = case.settings.accounts.discount_rate
+    years = device.lifetime_years
     if not years:
         return 0.0
+    # This is rate / (1 - (1 + rate)**-years), in a form that stays exact for a tiny rate.
     factor = rate / -np.expm1(-years * np.log1p(rate)) if rate else 1 / years
     return float(device.capital_cost * factor / 365)
 
 
 def annuities(case: Case, shares: Shares) -> pd.Series:
     """What each site pays a day for these shares of its optional devices."""
-    paid = [(site, annuity(case, d) * shares.get((site, d.name), 0)) for site, d in case.options]
+    paid = [
+        (site, annuity(case, device) * shares.get((site, device.name), 0))
+        for site, device in case.options
+    ]
     return pd.DataFrame(paid, columns=["site", "capital"]).groupby("site")["capital"].sum()
 
 
 def make_optional(block: pyo.Block, device: Device, span: Span, owner: str) -> None:
     """Scale a finished block by ``size``, the kW that are built, and book their annuity."""
     variables = list(block.component_objects(pyo.Var))
-    rows = list(block.component_data_objects(pyo.Constraint, active=True))
-    if any(v.is_integer() for variable in variables for v in variable.values()):
+    constraints = list(block.component_data_objects(pyo.Constraint, active=True))
+    if any(member.is_integer() for variable in variables for member in variable.values()):
         raise InputError(f"The {device.name} of {owner} has switches, so it cannot be optional.")
-    size = span.capacity(block, "size", np.zeros_like(span.period.billing_months))(0)
+
+    share = _declare_size(block, device, span, owner) / device.power_kw
+    block.scaled = pyo.ConstraintList()
+    for constraint in constraints:
+        least, body, most = constraint.to_bounded_expression()
+        first, *others = _between(least, _scaled(body, share), most, share, constraint.equality)
+        constraint.set_value(first)
+        for other in others:
+            block.scaled.add(other)
+    for item, cost in block.costs.items():
+        block.costs[item] = partial(_scaled_cost, cost, share)
+
+    # The rows that follow the series stand apart, since only those are read again for each day.
+    block.following = pyo.Block()
+    block.following.scaled = pyo.ConstraintList()
+    following = {id(bounded.variable): bounded for bounded in span.bounded}
+    for variable in variables:
+        if bounded := following.pop(id(variable), None):
+            _scale_series_bounds(block.following, span, bounded, share)
+        else:
+            _scale_constant_bounds(block, variable, share)
+    span.bounded = list(following.values())
+
+
+def _declare_size(block: pyo.Block, device: Device, span: Span, owner: str) -> Any:
+    """Declare the kW that are built, and return those of them that are in use."""
+    block.unused = pyo.Var(bounds=(0, 0))
+    one_label = np.zeros_like(span.period.billing_months)
+    size = span.capacity(block, "size", one_label, unused=block.unused).at(0)
     size.setub(device.power_kw)
     block.built_kw = pyo.Expression(span.steps, rule=lambda *_: size)
     per_kw = annuity(span.period, device) / device.power_kw / span.period.steps_per_day
     span.ledger.add(owner, lambda t: size, capital=per_kw)
-    # Only the search over sizes opens ``unused``, so that no trial size leaves a day infeasible.
-    block.unused, block.kw = pyo.Var(bounds=(0, 0)), pyo.Var(bounds=(0, None))
+    block.kw = pyo.Var(bounds=(0, None))
     block.in_use = pyo.Constraint(expr=block.kw == size - block.unused)
-    block.scaled, share = pyo.ConstraintList(), block.kw / device.power_kw
+    return block.kw
 
-    def scaled(least: Any, body: Any, most: Any, equal: bool) -> list[Any]:
-        if equal:
-            return [body == most * share]
-        sides = (1, least), (-1, most)
-        return [sign * (body - end * share) >= 0 for sign, end in sides if end is not None]
 
-    for row in rows:
-        least, body, most = row.to_bounded_expression()
-        constant = generate_standard_repn(body, compute_values=False).constant
-        first, *others = scaled(least, body + constant * (share - 1), most, row.equality)
-        row.set_value(first)
-        for other in others:
-            block.scaled.add(other)
+def _scaled(expression: Any, share: Any) -> Any:
+    """A linear expression with its constant multiplied by the share."""
+    constant = generate_standard_repn(expression, compute_values=False).constant
+    return expression + constant * (share - 1)
 
-    def follow(name: str, series: Series) -> Any:
-        return span.parameter(block.series, name, series)
 
-    block.series = pyo.Block()
-    block.series.scaled = pyo.ConstraintList()
-    following = {id(variable): ends for variable, ends in span.bounds}
-    span.bounds[:] = [own for own in span.bounds if all(own[0] is not v for v in variables)]
-    for k, variable in enumerate(variables):
-        if ends := following.get(id(variable)):
-            most = follow(f"most_{k}", ends[1])
-            least = most if ends[0] is ends[1] else follow(f"least_{k}", ends[0])
-            for t, v in variable.items():
-                v.bounds = None, None
-                for row in scaled(least[t], v, most[t], least is most):
-                    block.series.scaled.add(row)
-            continue
-        for v in variable.values():
-            least, most = (end or None for end in v.bounds)
-            for row in scaled(least, v, most, least == most is not None):
-                block.scaled.add(row)
-            v.bounds = tuple(0 if end == 0 else None for end in v.bounds)
+def _scaled_cost(cost: Callable[[int], Any], share: Any, t: int) -> Any:
+    return _scaled(cost(t), share)
+
+
+def _between(least: Any, body: Any, most: Any, share: Any, equal: bool) -> list[Any]:
+    """The constraints that hold ``body`` between two ends, each multiplied by the share."""
+    if equal:
+        return [body == most * share]
+    constraints = []
+    if least is not None:
+        constraints.append(body - least * share >= 0)
+    if most is not None:
+        constraints.append(most * share - body >= 0)
+    return constraints
+
+
+def _scale_series_bounds(block: pyo.Block, span: Span, bounded: Bounded, share: Any) -> None:
+    name = bounded.variable.local_name
+    pinned = bounded.least is bounded.most
+    most = span.coefficient(block, f"most_{name}", bounded.most)
+    least = most if pinned else span.coefficient(block, f"least_{name}", bounded.least)
+    for t, member in bounded.variable.items():
+        member.bounds = None, None
+        for constraint in _between(least[t], member, most[t], share, pinned):
+            block.scaled.add(constraint)
+
+
+def _scale_constant_bounds(block: pyo.Block, variable: pyo.Var, share: Any) -> None:
+    """A bound of zero is the same at any size, and stays. Any other becomes a constraint."""
+    for member in variable.values():
+        lower, upper = member.bounds
+        least = None if lower == 0 else lower
+        most = None if upper == 0 else upper
+        pinned = least is not None and least == most
+        for constraint in _between(least, member, most, share, pinned):
+            block.scaled.add(constraint)
+        member.bounds = (0 if lower == 0 else None, 0 if upper == 0 else None)
 
 
 def shares_in(case: Case, dispatch: pd.DataFrame | None) -> dict[tuple[str, str], float]:
     """The share that a dispatch builds of each optional device of its sites."""
     if dispatch is None or "built_kw" not in dispatch:
         return {}
-    kw = dispatch.groupby(["site", "device"])["built_kw"].first()
-    found = {(s, d.name): kw[s, d.name] / d.power_kw for s, d in case.options if (s, d.name) in kw}
-    return {key: float(np.clip(share, 0, 1)) * (share > 1e-9) for key, share in found.items()}
+    built_kw = dispatch.groupby(["site", "device"])["built_kw"].first()
+    shares = {}
+    for site, device in case.options:
+        if (site, device.name) in built_kw:
+            share = float(built_kw[site, device.name] / device.power_kw)
+            shares[site, device.name] = min(share, 1.0) if share > 1e-9 else 0.0
+    return shares
 
 
 def as_built(case: Case, shares: Shares) -> Case:
     """The case with each optional device an ordinary one, at its share or else of no size."""
 
     def built(site: str, device: Device) -> Device:
-        share = shares.get((site, device.name), 0.0)
-        sizes = {k: share * v for k in _SCALED if (v := getattr(device, k)) is not None}
-        return device.model_copy(update=sizes | {"optional": False}) if device.optional else device
+        return device.built(shares.get((site, device.name), 0.0)) if device.optional else device
 
     return case.changed(built) if case.options else case

@@ -1,4 +1,4 @@
-"""An elastic programme: some rules may be broken, each by a slack variable that says which it is.
+"""An elastic model: some constraints may be broken, each by a slack variable that says which.
 
 A diagnosis asks for the least slack, and the backtest puts a price on it.
 """
@@ -7,11 +7,15 @@ from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 
-from iesagg.model.operation import Operation
+from iesagg.model.cluster import Cluster
+
+#: A slack lets a constraint fall below its lower end, or rise above its upper end.
+BELOW = 1
+ABOVE = -1
 
 
 class Slack(NamedTuple):
-    #: How the rule gives way: demand is ``unmet``, say, or a limit ``breached``.
+    #: How the constraint gives way: demand is ``unmet``, say, or a limit ``breached``.
     resort: str
     #: Empty for the shared meter.
     site: str
@@ -24,21 +28,25 @@ class Slack(NamedTuple):
 class Slacks(list[Slack]):
     """The labels of ``model.slack``, which begins with the sites' balances and connections."""
 
-    def __init__(self, op: Operation) -> None:
-        self.model, hours = op.model, op.case.step_hours
+    def __init__(self, cluster: Cluster) -> None:
+        self.model = cluster.model
         self.model.slack = pyo.VarList(bounds=(0, None))
-        for name, block in zip(op.sites, op.model.site.values(), strict=True):
-            for (carrier, t), row in block.local_balance.items():
-                self.loosen(row, Slack("unmet", name, carrier, t, hours), 1)
-                self.loosen(row, Slack("breached", name, f"surplus {carrier}", t, hours), -1)
-            for t, row in block.connection.items():
-                self.loosen(row, Slack("breached", name, "max_import_kw", t, hours), -1)
-                self.loosen(row, Slack("breached", name, "max_export_kw", t, hours), 1)
+        hours = cluster.span.hours
+        for name, block in zip(cluster.sites, self.model.site.values(), strict=True):
+            for (carrier, t), balance in block.local_balance.items():
+                self.loosen(balance, Slack("unmet", name, carrier, t, hours), BELOW)
+                self.loosen(balance, Slack("breached", name, f"surplus {carrier}", t, hours), ABOVE)
+            for t, connection in block.connection.items():
+                self.loosen(connection, Slack("breached", name, "max_import_kw", t, hours), ABOVE)
+                self.loosen(connection, Slack("breached", name, "max_export_kw", t, hours), BELOW)
 
-    def loosen(self, row: Any, slack: Slack, *signs: int) -> None:
-        """Let a row fall below its lower bound (1), rise above its upper (-1), or both."""
-        body = row.body
-        for sign in signs:
-            body = body + sign * self.model.slack.add()
+    def loosen(self, constraint: Any, slack: Slack, *ways: int) -> None:
+        """Let a single constraint give way `BELOW`, `ABOVE` or both."""
+        body = constraint.body
+        for way in ways:
+            body = body + way * self.model.slack.add()
             self.append(slack)
-        row.set_value(body == row.upper if row.equality else (row.lower, body, row.upper))
+        if constraint.equality:
+            constraint.set_value(body == constraint.upper)
+        else:
+            constraint.set_value((constraint.lower, body, constraint.upper))

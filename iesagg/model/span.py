@@ -1,30 +1,87 @@
-"""The days that one model covers, and which of its numbers follow the case's series."""
+"""The steps that one model covers, and what its blocks declare to whoever solves it."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
 
 from iesagg.case import Case
+from iesagg.case.messages import key
 from iesagg.model.ledger import Ledger, Series
-from iesagg.solving.highs import Program
 
 
-def _never_zero(values: np.ndarray) -> list[float]:
-    """A zero would change the matrix's pattern. The solver takes what stands in for it as zero."""
-    return np.where(values == 0, 1e-30, values).ravel().tolist()
+class Bounded(NamedTuple):
+    """A variable by step whose bounds follow the case's series."""
+
+    variable: pyo.Var
+    least: Series
+    most: Series
+
+
+class Coefficient(NamedTuple):
+    """A parameter by step that follows the case's series, in the constraints of its own block."""
+
+    parameter: pyo.Param
+    series: Series
+
+
+@dataclass(frozen=True, eq=False)
+class Capacity:
+    """A kW that is chosen once for many steps: the size of a device, or a peak that is paid for."""
+
+    #: Its values. A step is under the one with the index ``index[step]``.
+    variable: pyo.Var
+    index: list[int]
+    #: For each run of the model through the period, a label for each value. Runs that have the
+    #: same label share that value, as the days of a month share its peak.
+    labels: np.ndarray
+    #: For a peak, the flow that it covers, and the steps in which it must.
+    flow: pyo.Var | None = None
+    counts: Series | None = None
+    #: For a size, the kW of it that are left unused. They are held at zero, unless a search over
+    #: sizes opens them, so that no trial size leaves a day infeasible.
+    unused: pyo.Var | None = None
+
+    def at(self, step: int) -> Any:
+        """The value that holds in a step."""
+        return self.variable[self.index[step]]
+
+
+class State(NamedTuple):
+    """A value that each step hands to the next, such as the energy in a store."""
+
+    name: str
+    #: Its value before the first step, and at the end of every step.
+    before: pyo.Var
+    after: pyo.Var | pyo.Expression
+
+
+def _zero(case: Case) -> np.ndarray:
+    return np.zeros((case.days, case.steps_per_day))
+
+
+def _never_zero(values: np.ndarray) -> dict[int, float]:
+    """A zero would drop out of its constraint. What stands in for it is too small to count."""
+    return dict(enumerate(np.where(values == 0, 1e-30, values).ravel().tolist()))
 
 
 class Span:
-    """The whole period or, if ``daily``, its first day, which can be swapped for any other.
+    """The steps of one model. Blocks take their series through it, and book in its `ledger`.
 
-    Blocks take their series through it, and book their costs in its `ledger`.
+    With ``one_day``, the model has the steps of the period's first day only, and stands for every
+    day: the others differ from it only in what is declared here to follow the series.
     """
 
-    def __init__(self, period: Case, daily: bool = False) -> None:
-        self.period, self.case = period, period.window(range(1)) if daily else period
-        self.hours, count = period.step_hours, period.steps_per_day
+    def __init__(self, period: Case, one_day: bool = False) -> None:
+        #: The case over the whole period, and over the model's own steps.
+        self.period = period
+        self.case = period.window(range(1)) if one_day else period
+        self.one_day = one_day
+        #: The length of a step in hours.
+        self.hours = period.step_hours
+        count = period.steps_per_day
         self.steps = range(self.case.days * count)
         #: The steps of each day.
         self.days = [self.steps[first : first + count] for first in self.steps[::count]]
@@ -33,67 +90,83 @@ class Span:
         #: The runs of steps after each of which stores are back, and ramps start afresh.
         self.cycles = [self.steps] if self.unbroken else self.days
         self.ledger = Ledger(self.steps)
-        self.bounds: list[tuple[pyo.Var, tuple[Series, Series]]] = []
-        self.parameters: list[tuple[pyo.Param, Series]] = []
-        self.capacities: list[tuple[pyo.Var, np.ndarray]] = []
+        self.bounded: list[Bounded] = []
+        self.coefficients: list[Coefficient] = []
+        self.capacities: list[Capacity] = []
+        self.states: list[State] = []
+        #: The names of the series that `series` has given out as plain numbers.
+        self.series_read: set[str] = set()
 
-    def bound(self, variable: pyo.Var, most: Series, least: Series | None = None) -> None:
-        """Keep a variable under one series, and over another or else zero."""
-        ends = least or (lambda case: np.zeros((case.days, case.steps_per_day))), most
-        self.bounds.append((variable, ends))
-        for t, pair in enumerate(np.reshape([end(self.case) for end in ends], (2, -1)).T.tolist()):
-            variable[t].bounds = pair
+    def series(self, name: str) -> list[float]:
+        """The value of one of the case's series in each step, for your own rule or device."""
+        values = self.case.values_of(name)
+        self.series_read.add(key(name))
+        return values.ravel().tolist()
+
+    def bound(self, variable: pyo.Var, most: Series, least: Series = _zero) -> None:
+        """Keep a variable under one series, and over another."""
+        self.bounded.append(Bounded(variable, least, most))
+        lower = least(self.case).ravel().tolist()
+        upper = most(self.case).ravel().tolist()
+        for t in self.steps:
+            variable[t].bounds = lower[t], upper[t]
 
     def given(self, block: pyo.Block, name: str, series: Series) -> pyo.Var:
-        """A series as a variable pinned by its bounds, so that a swap changes only bounds."""
-        block.add_component(name, variable := pyo.Var(self.steps))
+        """A series as a variable pinned by its bounds, so that another day changes only bounds."""
+        variable = pyo.Var(self.steps)
+        block.add_component(name, variable)
         self.bound(variable, series, series)
         return variable
 
-    def parameter(self, block: pyo.Block, name: str, series: Series, varies: object = True) -> Any:
-        """A coefficient for each step, for the block's constraints."""
+    def coefficient(self, block: pyo.Block, name: str, series: Series, varies: bool = True) -> Any:
+        """A number for each step, for the block's constraints."""
         if not varies:
             return series(self.case).ravel().tolist()
-        values = _never_zero(series(self.case))
-        parameter = pyo.Param(self.steps, initialize=dict(enumerate(values)), mutable=True)
+        parameter = pyo.Param(self.steps, initialize=_never_zero(series(self.case)), mutable=True)
         block.add_component(name, parameter)
-        self.parameters.append((parameter, series))
+        self.coefficients.append(Coefficient(parameter, series))
         return parameter
 
-    def capacity(self, block: pyo.Block, name: str, labels: np.ndarray) -> Callable[[int], Any]:
-        """A kW that is chosen once for all the period's steps with one label, such as a peak.
+    def capacity(self, block: pyo.Block, name: str, labels: np.ndarray, **kind: Any) -> Capacity:
+        """Declare a `Capacity`. The period's steps that have the same label share one value."""
+        by_run = labels.reshape(-1, len(self.steps))
+        # Steps that share their label in every run need only one value between them.
+        distinct, index = np.unique(by_run, axis=1, return_inverse=True)
+        variable = pyo.Var(range(distinct.shape[1]), bounds=(0, None))
+        block.add_component(name, variable)
+        capacity = Capacity(variable, index.ravel().tolist(), distinct, **kind)
+        self.capacities.append(capacity)
+        return capacity
 
-        ``labels`` is by day and step. The result gives the variable that holds in a step.
-        """
-        kinds, own = np.unique(labels.reshape(-1, len(self.steps)), axis=1, return_inverse=True)
-        block.add_component(name, variable := pyo.Var(range(kinds.shape[1]), bounds=(0, None)))
-        self.capacities.append((variable, kinds))
-        index = own.ravel().tolist()
-        return lambda t: variable[index[t]]
+    def state(self, name: str, before: pyo.Var, after: pyo.Var | pyo.Expression) -> None:
+        """Declare a `State`."""
+        self.states.append(State(name, before, after))
 
-    def capacities_used(self, program: Program) -> Callable[[np.ndarray], np.ndarray]:
-        """A function from a solution to the kW of each capacity that it uses."""
-        columns = program.columns(*(variable for variable, _ in self.capacities))
-        peaks = [entry for entry in self.ledger.entries if entry.peak_of is not None]
-        flows = program.matrix(flow for entry in peaks for flow in entry.peak_of or ())
-        under = program.matrix(peak for entry in peaks for peak in entry.amounts).indices
-
-        def used(solution: np.ndarray) -> np.ndarray:
-            kw = solution.copy()
-            kw[under] = 0
-            np.maximum.at(kw, under, flows @ solution)
-            return kw[columns]
-
-        return used
+    def is_by_step(self, component: Any) -> bool:
+        """Whether a Pyomo component has one member for each step."""
+        if any(component is capacity.variable for capacity in self.capacities):
+            return False
+        indexed = isinstance(component, pyo.Var | pyo.Expression) and component.is_indexed()
+        return indexed and len(component) == len(self.steps) and list(component) == list(self.steps)
 
     def bounds_in(self, case: Case) -> np.ndarray:
-        """The bounds that follow series: by lower and upper, variable, day and step."""
-        found = [[ends[side](case) for _, ends in self.bounds] for side in (0, 1)]
-        return np.array(found, float).reshape(2, -1, case.days, case.steps_per_day)
+        """The bounds of the `bounded` variables: by lower and upper, variable, day and step."""
+        lower = [bounded.least(case) for bounded in self.bounded]
+        upper = [bounded.most(case) for bounded in self.bounded]
+        return np.array([lower, upper], float).reshape(2, -1, case.days, case.steps_per_day)
 
-    def rows_in(self, window: Case) -> list[pyo.Constraint]:
-        """Set the parameters from other days, and list the constraints that may hold them."""
-        for parameter, series in self.parameters:
-            parameter.store_values(dict(enumerate(_never_zero(series(window)))), check=False)
-        blocks = {id(p.parent_block()): p.parent_block() for p, _ in self.parameters}.values()
-        return [rows for b in blocks for rows in b.component_objects(pyo.Constraint, active=True)]
+    def constraints_in(self, window: Case) -> list[pyo.Constraint]:
+        """Set the coefficients from other days, and list the constraints that may hold them."""
+        blocks = {}
+        for parameter, series in self.coefficients:
+            parameter.store_values(_never_zero(series(window)), check=False)
+            blocks[id(parameter.parent_block())] = parameter.parent_block()
+        return [
+            constraint
+            for block in blocks.values()
+            for constraint in block.component_objects(pyo.Constraint, active=True)
+        ]
+
+
+#: Fills the block of one device.
+Equations = Callable[[pyo.Block, Any, Span], None]

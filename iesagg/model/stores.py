@@ -4,11 +4,21 @@ The first three charge and discharge. For a building or a flexible load, chargin
 than the profile asks and discharging is taking less.
 """
 
+from typing import NamedTuple
+
 import pyomo.core as pyo
 
 from iesagg.case import Device
-from iesagg.model.converters import in_service
+from iesagg.model.converters import efficiency_of, in_service
 from iesagg.model.span import Span
+
+
+class Levels(NamedTuple):
+    """The kWh between which a device stores, and those at which it starts."""
+
+    least: float
+    most: float
+    initial: float
 
 
 def _two_way(block: pyo.Block, device: Device, span: Span) -> None:
@@ -25,17 +35,17 @@ def store(block: pyo.Block, device: Device, span: Span) -> None:
     if device.optional:  # These bounds would become rows, which `shared_power` makes needless.
         block.charge.setub(None)
         block.discharge.setub(None)
-    power = span.parameter(
-        block, "power", lambda case: case.power(device), device.availability_profile
-    )
+    varies = bool(device.availability_profile)
+    power = span.coefficient(block, "power", lambda case: case.power(device), varies)
 
     @block.Constraint(span.steps)
     def shared_power(b: pyo.Block, t: int) -> object:
         """Eq. 2: charging and discharging are slices of one step."""
         return b.charge[t] + b.discharge[t] <= power[t]
 
-    socs = device.soc_min, device.soc_max, device.soc_initial
-    _level(block, device, span, *((device.energy_kwh or 0.0) * soc for soc in socs))
+    size = device.energy_kwh or 0.0
+    levels = Levels(size * device.soc_min, size * device.soc_max, size * device.soc_initial)
+    _level(block, device, span, levels)
     if device.exclusive:
         block.charging = pyo.Var(span.steps, domain=pyo.Binary)
 
@@ -50,22 +60,23 @@ def building(block: pyo.Block, device: Device, span: Span) -> None:
     """A building stores heat, or cold, either side of its set-point."""
     _two_way(block, device, span)
     size = device.energy_kwh or 0.0
-    _level(block, device, span, -size, size, 0.0)
+    _level(block, device, span, Levels(-size, size, 0.0))
 
 
-def _level(block: pyo.Block, device: Device, span: Span, *levels: float) -> None:
-    """What is stored stays between two levels, and ends each cycle at the third, where it began."""
-    least, most, initial = block.levels = levels
+def _level(block: pyo.Block, device: Device, span: Span, levels: Levels) -> None:
+    """What is stored stays within its levels, and ends each cycle where it began."""
+    block.levels = levels
+    least, most, initial = levels
     kept = (1 - device.loss_per_hour) ** span.hours
-    efficiency = span.parameter(
-        block, "efficiency", lambda case: case.efficiency(device), device.efficiency_profile
-    )
+    efficiency = efficiency_of(block, device, span)
     block.stored = pyo.Var(span.steps, bounds=(least, most))
     for cycle in span.cycles:
         block.stored[cycle[-1]].bounds = (initial, initial)
-    block.stored_before = (
-        pyo.Var(bounds=(initial, initial)) if span.case is span.period else initial
-    )
+    if span.one_day:  # No day hands anything to the next.
+        block.stored_before = initial
+    else:
+        block.stored_before = pyo.Var(bounds=(initial, initial))
+        span.state("stored_kwh", block.stored_before, block.stored)
 
     @block.Constraint(span.steps)
     def stored_energy(b: pyo.Block, t: int) -> object:
@@ -98,28 +109,34 @@ def vehicles(block: pyo.Block, device: Device, span: Span) -> None:
     in_service(device, span, block.input)
     block.delivered = pyo.Expression(span.steps, rule=lambda b, t: b.input[t])
     block.supply = {device.main_carrier: lambda t: -block.input[t]}
-
-    energy, count = device.energy_kwh or 0.0, len(span.days[0])
-    if not (departure := span.period.departure(device)):
-
-        @block.Constraint(range(len(span.days)))
-        def charged(b: pyo.Block, day: int) -> object:
-            """The vehicles get their energy every day."""
-            return span.hours * sum(b.input[t] for t in span.days[day]) == energy
-
+    if departure := span.period.departure(device):
+        _charge_overnight(block, device, span, departure)
         return
-    # They are parked across midnight. What they have had since they last left counts as stored.
-    evening = span.hours * span.case.power(device)[0, departure:].sum()
-    block.levels = 0.0, energy, min(energy, evening)
+
+    @block.Constraint(range(len(span.days)))
+    def charged(b: pyo.Block, day: int) -> object:
+        """The vehicles get their energy every day."""
+        return span.hours * sum(b.input[t] for t in span.days[day]) == device.energy_kwh
+
+
+def _charge_overnight(block: pyo.Block, device: Device, span: Span, departure: int) -> None:
+    """Vehicles that are parked across midnight. What they had since they left counts as stored."""
+    energy = device.energy_kwh or 0.0
+    count = len(span.days[0])
+    by_first_midnight = span.hours * span.case.power(device)[0, departure:].sum()
+    block.levels = Levels(0.0, energy, min(energy, by_first_midnight))
     block.stored = pyo.Var(span.steps, bounds=(0, energy))
     block.stored_before = pyo.Var(bounds=(0, energy))
+    span.state("stored_kwh", block.stored_before, block.stored)
 
     @block.Constraint(span.steps)
     def stored_energy(b: pyo.Block, t: int) -> object:
-        before = 0 if t % count == departure else b.stored[t - 1] if t else b.stored_before
+        if t % count == departure:
+            return b.stored[t] == span.hours * b.input[t]
+        before = b.stored[t - 1] if t else b.stored_before
         return b.stored[t] == before + span.hours * b.input[t]
 
-    @block.Constraint(range(len(span.days)))  # type: ignore[no-redef]
+    @block.Constraint(range(len(span.days)))
     def charged(b: pyo.Block, day: int) -> object:
         """They have their energy each time that they leave."""
         return b.stored[day * count + departure - 1] == energy

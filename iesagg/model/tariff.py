@@ -1,25 +1,131 @@
-"""What a meter's flows cost, and the meter's best answer to a known demand in closed form."""
+"""The terms of a tariff. Each adds its own rows, books its own cost, and prices a given flow."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
+import pyomo.core as pyo
 
 from iesagg.case import Case
-from iesagg.model.ledger import UNITS, Rates, monthly_peaks, tally
+from iesagg.case.settings import Tariff
+from iesagg.model.ledger import Entry, Rates, Reader, is_money, tally
+from iesagg.model.span import Span
 
 
 class Flows(NamedTuple):
+    """What a meter records, and what is curtailed behind it. The last two axes are day and step."""
+
     import_kw: np.ndarray
     export_kw: np.ndarray
     curtailed_kw: np.ndarray
 
 
-class Month(NamedTuple):
-    """The period's days in one calendar month."""
+class Meter(NamedTuple):
+    """A meter in a model: who pays for it, and its flows by step."""
 
-    days: range
-    #: The charge on a kW of their peak: the monthly charge, pro rata by days.
-    rate: float
+    owner: str
+    bought: pyo.Var
+    sold: pyo.Var
+
+
+class Term(Protocol):
+    """One part of what a meter pays."""
+
+    def build(self, block: pyo.Block, span: Span, meter: Meter) -> None:
+        """Fill the term's own block, and book its cost."""
+
+    def price(self, case: Case, flows: Flows) -> dict[str, np.ndarray]:
+        """What it adds to each item of the ledger on each day, for given flows."""
+
+
+@dataclass(frozen=True, eq=False)
+class PerKwh:
+    """Rates on the kW that are bought, and on those that are sold, in each step."""
+
+    on_bought: Rates
+    on_sold: Rates
+
+    def build(self, block: pyo.Block, span: Span, meter: Meter) -> None:
+        span.ledger.add(meter.owner, meter.bought, **self.on_bought)
+        if self.on_sold:
+            span.ledger.add(meter.owner, meter.sold, **self.on_sold)
+
+    def price(self, case: Case, flows: Flows) -> dict[str, np.ndarray]:
+        bought = tally(case, flows.import_kw, self.on_bought)
+        return _added([bought, tally(case, flows.export_kw, self.on_sold)])
+
+
+@dataclass(frozen=True)
+class StandingCharge:
+    """Money a day, whatever flows."""
+
+    per_day: float
+
+    def build(self, block: pyo.Block, span: Span, meter: Meter) -> None:
+        span.ledger.add_daily(meter.owner, standing=self.per_day)
+
+    def price(self, case: Case, flows: Flows) -> dict[str, np.ndarray]:
+        return {"standing": np.full(flows.import_kw.shape[:-1], self.per_day)}
+
+
+@dataclass(frozen=True)
+class DemandCharge:
+    """Money for a kW and month, on the greatest import in the steps that count."""
+
+    charge: float
+    #: The series that is above zero in the steps that count. Without one, all of them do.
+    during: str | None = None
+    #: Whether each billing ``month`` has a peak of its own, or the whole ``period`` has one.
+    over: str = "month"
+
+    def labels(self, case: Case) -> np.ndarray:
+        """By day and step, which peak the step is under."""
+        if self.over == "period":
+            return np.zeros_like(case.billing_months)
+        return case.billing_months
+
+    def counts(self, case: Case) -> np.ndarray:
+        """By day and step, whether the step's import can set the peak."""
+        if self.during is None:
+            return np.ones((case.days, case.steps_per_day), bool)
+        return case.values_of(self.during) > 0
+
+    def rates(self, case: Case) -> np.ndarray:
+        """The charge on a kW of peak, spread over the steps that are under that peak."""
+        return self.charge * step_shares(case)
+
+    def peaks(self, case: Case, import_kw: np.ndarray) -> np.ndarray:
+        """For each step, the peak that it is under. The last two axes are day and step."""
+        counted = import_kw * self.counts(case)
+        labels = self.labels(case)
+        peaks = np.empty_like(counted)
+        for label in np.unique(labels):
+            steps = labels == label
+            peaks[..., steps] = counted[..., steps].max(axis=-1, keepdims=True, initial=0)
+        return peaks
+
+    def build(self, block: pyo.Block, span: Span, meter: Meter) -> None:
+        labels = self.labels(span.period)
+        peak = span.capacity(block, "peak", labels, flow=meter.bought, counts=self.counts)
+        if self.during is not None:
+            block.excused = pyo.Var(span.steps)
+            span.bound(block.excused, lambda case: np.where(self.counts(case), 0, np.inf))
+
+        @block.Constraint(span.steps)
+        def under_peak(b: pyo.Block, t: int) -> object:
+            """The peak covers the import of every step that is not excused."""
+            excused = 0 if self.during is None else b.excused[t]
+            return meter.bought[t] - excused <= peak.at(t)
+
+        def billed(case: Case, read: Reader) -> np.ndarray:
+            return self.peaks(case, read(list(meter.bought.values())))
+
+        amounts = [peak.at(t) for t in span.steps]
+        span.ledger.entries.append(Entry(meter.owner, amounts, {"peak": self.rates}, billed))
+
+    def price(self, case: Case, flows: Flows) -> dict[str, np.ndarray]:
+        return tally(case, self.peaks(case, flows.import_kw), {"peak": self.rates})
 
 
 def day_shares(case: Case) -> np.ndarray:
@@ -27,98 +133,67 @@ def day_shares(case: Case) -> np.ndarray:
     return 1 / case.dates.days_in_month.to_numpy()
 
 
-def months(case: Case) -> list[Month]:
-    rates = case.settings.tariff.demand_charge * day_shares(case)
-    firsts = [0, *(1 + np.flatnonzero(case.dates.day[1:] == 1)).tolist(), case.days]
-    return [
-        Month(range(a, b), float(rates[a:b].sum()))
-        for a, b in zip(firsts, firsts[1:], strict=False)
-    ]
-
-
 def step_shares(case: Case) -> np.ndarray:
-    """The share of a month's demand charge that falls on each step."""
+    """The share of a month's charge that falls on each step. A part of a month pays by its days."""
     _, month, steps = np.unique(case.billing_months, return_inverse=True, return_counts=True)
     month = month.reshape(case.days, -1)
-    shares = np.bincount(month[:, case.steps_per_day // 2], day_shares(case))
-    return (shares / steps)[month]
+    month_at_noon = month[:, case.steps_per_day // 2]
+    return (np.bincount(month_at_noon, day_shares(case)) / steps)[month]
 
 
-#: The ledger's rates on a kW bought, and on a kW sold.
-BOUGHT: Rates = {
-    "energy": lambda case: case.step_hours * case.buy_price,
-    "grid_kg": lambda case: np.array(case.step_hours * case.settings.tariff.grid_kg_per_kwh),
-}
-SOLD: Rates = {"energy": lambda case: -case.step_hours * case.sell_price}
+def demand_charges(tariff: Tariff) -> list[DemandCharge]:
+    return [DemandCharge(peak.charge, peak.during, peak.over) for peak in tariff.all_peaks]
 
 
-def on_peak(charge: float) -> Rates:
-    """The ledger's rate on a kW of the month's peak."""
-    return {"peak": lambda case: charge * step_shares(case)}
+def connection_terms(tariff: Tariff) -> list[Term]:
+    """What a meter pays for being connected, apart from the rates on each kWh."""
+    terms: list[Term] = [*demand_charges(tariff)]
+    if tariff.standing_charge:
+        terms.append(StandingCharge(tariff.standing_charge))
+    return terms
+
+
+def energy(with_network_charge: bool = True) -> PerKwh:
+    """Power bought and sold at the grid's prices, and what it emits."""
+
+    def buying(case: Case) -> np.ndarray:
+        if with_network_charge:
+            return case.step_hours * case.buy_price
+        return case.step_hours * (case.buy_price - case.network_charge())
+
+    def emitting(case: Case) -> np.ndarray:
+        return case.step_hours * case.rate("grid_kg_per_kwh")
+
+    def selling(case: Case) -> np.ndarray:
+        return -case.step_hours * case.sell_price
+
+    return PerKwh({"energy": buying, "grid_kg": emitting}, {"energy": selling})
+
+
+def network_charge(site: str) -> PerKwh:
+    """The network charge on all that a site takes through a meter of its own."""
+    return PerKwh({"network": lambda case: case.step_hours * case.network_charge(site)}, {})
+
+
+def meter_terms(case: Case) -> list[Term]:
+    """All that a single meter pays: a shared one, or that of a site alone."""
+    return [energy(), *connection_terms(case.settings.tariff)]
 
 
 def statement(case: Case, flows: Flows) -> dict[str, np.ndarray]:
-    """The ledger's items for a meter with these flows. The last two axes are day and step."""
-    items = tally(case, flows.import_kw, BOUGHT)
-    items["energy"] += tally(case, flows.export_kw, SOLD)["energy"]
-    if charge := case.settings.tariff.demand_charge:
-        items |= tally(case, monthly_peaks(case, flows.import_kw), on_peak(charge))
-    return items
+    """The ledger's items, by day, for a single meter with these flows."""
+    return _added(term.price(case, flows) for term in meter_terms(case))
 
 
 def metered_bill(case: Case, flows: Flows) -> np.ndarray:
-    """Each day's bill for these flows, with its share of the demand charge."""
+    """What that meter pays on each day."""
     items = statement(case, flows)
-    return np.sum([items[item] for item in items if not item.endswith(UNITS)], axis=0)
+    return np.sum([items[item] for item in items if is_money(item)], axis=0)
 
 
-def settle(
-    net: np.ndarray,
-    available: np.ndarray,
-    buy: np.ndarray,
-    sell: np.ndarray,
-    penalty: float | np.ndarray = 0.0,
-    max_import: float | np.ndarray = np.inf,
-    max_export: float | np.ndarray = np.inf,
-) -> Flows:
-    """The meter's best answer to a known net demand, in closed form.
-
-    It exports unless that costs money, and curtails in order to import only if it is paid more
-    than the penalty to do so. A limit that curtailment cannot meet is exceeded.
-    """
-    wanted = np.where(buy + penalty < 0, max_import, np.where(sell < 0, 0.0, -max_export))
-    grid = np.clip(wanted, net, net + available)
-    if np.any(sell > buy):  # Being paid to import may earn less than exporting does.
-        other = np.clip(-max_export, net, net + available)
-        costs = [kw * np.where(kw > 0, buy, sell) for kw in (other, grid)]
-        grid = np.where((sell > buy) & (costs[0] < costs[1]), other, grid)
-    return Flows(np.maximum(grid, 0), np.maximum(-grid, 0), grid - net)
-
-
-def settle_period(
-    case: Case,
-    net: np.ndarray,
-    available: np.ndarray,
-    penalty: float = 0.0,
-    max_import: float = np.inf,
-    max_export: float = np.inf,
-) -> Flows:
-    """As :func:`settle`, by day and step at the case's tariff, with its demand charge.
-
-    Where the meter is paid to import, it raises a month's peak only while that earns the charge.
-    """
-    most = np.full(net.shape, float(max_import))
-    if charge := case.settings.tariff.demand_charge:
-        earns = case.step_hours * np.maximum(-case.buy_price - penalty, 0)
-        labels, rates = case.billing_months, charge * step_shares(case)
-        for own in (labels == month for month in np.unique(labels)):
-            tops = (net + available)[own]
-            order = np.argsort(-tops, kind="stable")
-            worthwhile = tops[order][earns[own][order].cumsum() > rates[own].sum()]
-            most[own] = min(max(net[own].max(), *worthwhile[:1], 0), max_import)
-    return settle(net, available, case.buy_price, case.sell_price, penalty, most, max_export)
-
-
-def daily_bill(case: Case, net: np.ndarray, available: np.ndarray) -> np.ndarray:
-    """Each day's bill at a meter without limits."""
-    return metered_bill(case, settle_period(case, net, available))
+def _added(statements: Iterable[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    total: dict[str, np.ndarray] = {}
+    for items in statements:
+        for item, by_day in items.items():
+            total[item] = total.get(item, 0.0) + by_day
+    return total
