@@ -1,8 +1,4 @@
-"""The one place that talks to HiGHS.
-
-A Pyomo model is compiled to a matrix once. From then on only bounds, costs and a few
-coefficients change, so each solve starts from the last one's basis.
-"""
+"""The one place that talks to HiGHS."""
 
 import copy
 import signal
@@ -25,12 +21,14 @@ from iesagg.solving.matrix import Matrix, Rows
 _Status = highspy.HighsModelStatus
 #: HiGHS's tolerances are absolute. A model of known size is shown to it at this size.
 _SIZE = 1e3
-#: HiGHS takes a coefficient of this size or less for zero.
-_IGNORED = 1e-9
 #: Presolve repays a brief search only if it has more integers than this.
 _FEW = 75
 #: A search that ends in one of these ways has a result if it has found a solution and a bound.
 _STOPPED = _Status.kInterrupt, _Status.kTimeLimit, _Status.kSolutionLimit
+
+
+class GaveUp(InputError):
+    """HiGHS stopped without an optimum, and without a proof that there is none."""
 
 
 @contextmanager
@@ -75,21 +73,25 @@ class Program(Matrix):
         height, width = self.coefficients.shape
         self.row_lower, self.row_upper = (np.full(height, side, float) for side in rows)
         self.lower, self.upper = (np.full(width, side, float) for side in bounds)
-        self.costs, self.integer = np.array(costs, float), np.full(width, integer, bool)
-        self.sense, self._offset = 1, 0.0
+        self.costs = np.array(costs, float)
+        self.integer = np.full(width, integer, bool)
+        self.sense = 1
+        self.offset = 0.0
         self._start(None)
         return self
 
     def _start(self, size: float | None) -> None:
+        self._sized = size is not None
         #: What one of HiGHS's units is worth: in a row, in each column, and in the objective.
-        self._sized, self._unit = size is not None, (size or _SIZE) / _SIZE
+        self._unit = (size or _SIZE) / _SIZE
         self._units = np.where(self.integer, 1.0, self._unit)
         self._money = self._money_for(self.costs)
         self.restart()
 
     def restart(self) -> None:
         """Hand the arrays to a new solver, which knows nothing of earlier solves."""
-        matrix, lp = self.coefficients, highspy.HighsLp()
+        matrix = self.coefficients
+        lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = matrix.shape
         lp.col_cost_ = self.costs * self._units / self._money
         lp.col_lower_, lp.col_upper_ = self.lower / self._units, self.upper / self._units
@@ -105,7 +107,11 @@ class Program(Matrix):
         self._highs.setOptionValue("simplex_strategy", 0)  # Primal simplex after a change of costs.
         # Devex pricing: steepest edge would work out its weights anew for every basis that is set.
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        self._searching, self._stop = bool(self.integer.any()), (np.inf, 0.0)
+        #: Whether a solve is a search over integers, for how long it may go on, and how much money
+        #: above its bound it may end.
+        self._searching = bool(self.integer.any())
+        self._seconds = np.inf
+        self._tolerance = 0.0
         #: What the last solve proved that the objective cannot fall below.
         self.bound = -np.inf
         #: Told the best objective and its bound, now and then, during a search over integers.
@@ -114,7 +120,7 @@ class Program(Matrix):
         if self._searching:
             weak = weakref.proxy(self)  # HiGHS would otherwise keep this object alive for ever.
             self._highs.cbMipInterrupt.subscribe(lambda event: weak._interrupt(event))
-        finite = all(np.isfinite(x).all() for x in (matrix.data, self.costs, self._offset))
+        finite = all(np.isfinite(x).all() for x in (matrix.data, self.costs, self.offset))
         reachable = (self.row_lower < np.inf).all() and (self.row_upper > -np.inf).all()
         if not (finite and reachable) or self._highs.passModel(lp) == highspy.HighsStatus.kError:
             raise InputError(
@@ -142,11 +148,14 @@ class Program(Matrix):
             self._highs.changeRowBounds(*bounds)
 
     def set_rows(self, new: Rows) -> None:
-        matrix, rows = self.coefficients, new.rows
+        """Give some rows other coefficients, in the same places, and other limits."""
+        matrix = self.coefficients
         matrix.sort_indices()
+        rows = new.rows
         counts = np.diff(matrix.indptr)[rows]
-        slots = np.repeat(matrix.indptr[rows + 1] - counts.cumsum(), counts)
-        slots += np.arange(len(slots))
+        # Where the matrix stores each coefficient: its row's start, plus its place in that row.
+        place_in_row = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+        slots = np.repeat(matrix.indptr[rows], counts) + place_in_row
         changed = matrix.data[slots] != new.coefficients
         matrix.data[slots] = new.coefficients
         columns = matrix.indices[slots[changed]]
@@ -157,19 +166,19 @@ class Program(Matrix):
         moved = (self.row_lower[rows] != new.lower) | (self.row_upper[rows] != new.upper)
         self.set_row_bounds(rows[moved], new.lower[moved], new.upper[moved])
 
-    def set_costs(self, columns: np.ndarray, costs: ArrayLike) -> None:
-        self.costs[columns] = costs
-        seen = self.costs[columns] * self._units[columns] / self._money
-        self._highs.changeColsCost(len(columns), columns, seen)
-
     def set_objective(self, costs: np.ndarray) -> None:
         """Replace the cost of every column."""
-        before, self._money = self._money, self._money_for(costs)
         stale = costs != self.costs
-        if before != self._money:
+        if not stale.any():
+            return
+        money = self._money_for(costs)
+        if money != self._money:
+            self._money = money
             stale |= costs != 0
-        changed = stale.nonzero()[0].astype(np.int32)
-        self.set_costs(changed, costs[changed])
+        columns = stale.nonzero()[0].astype(np.int32)
+        self.costs[columns] = costs[columns]
+        seen = costs[columns] * self._units[columns] / self._money
+        self._highs.changeColsCost(len(columns), columns, seen)
 
     def _run(self, seconds: float = np.inf) -> Any:
         self._highs.setOptionValue("time_limit", float(seconds))
@@ -190,7 +199,8 @@ class Program(Matrix):
         """
         self._highs.setOptionValue("mip_rel_gap", gap)
         self._highs.setOptionValue("mip_max_nodes", nodes or highspy.kHighsIInf)
-        self._stop = seconds, money
+        self._seconds = seconds
+        self._tolerance = money
 
     def suggest(self, solution: np.ndarray) -> None:
         """Give the next search over integers a solution to start from."""
@@ -200,10 +210,12 @@ class Program(Matrix):
     @contextmanager
     def relaxed(self, fixed: np.ndarray | None = None) -> Iterator[None]:
         """Make this an LP, with duals: integers may be fractions, or are as in a solution."""
-        if not len(columns := np.flatnonzero(self.integer).astype(np.int32)):
+        columns = np.flatnonzero(self.integer).astype(np.int32)
+        if not len(columns):
             yield
             return
-        bounds, before = (self.lower[columns], self.upper[columns]), self._searching
+        bounds = self.lower[columns], self.upper[columns]
+        before = self._searching
         if fixed is not None:
             self.set_bounds(columns, fixed[columns].round(), fixed[columns].round())
         self._search(columns, False)
@@ -218,13 +230,20 @@ class Program(Matrix):
 
         Only those of them that are marked ``integer`` must be whole.
         """
-        part, rest = copy.copy(self), solution.copy()
+        rest = solution.copy()
         rest[columns] = 0
+        taken = self.coefficients @ rest
         matrix = self.coefficients[:, columns]
-        rows, taken = np.flatnonzero(np.diff(matrix.indptr)), self.coefficients @ rest
-        part.coefficients, part.integer, part._offset = matrix[rows], integer, self.costs @ rest
-        for name in "lower", "upper", "costs", "_units":
-            setattr(part, name, getattr(self, name)[columns])
+        rows = np.flatnonzero(np.diff(matrix.indptr))
+
+        part = copy.copy(self)
+        part.coefficients = matrix[rows]
+        part.integer = integer
+        part.offset = self.costs @ rest
+        part.costs = self.costs[columns]
+        part.lower = self.lower[columns]
+        part.upper = self.upper[columns]
+        part._units = self._units[columns]
         part.row_lower = (self.row_lower - taken)[rows]
         part.row_upper = (self.row_upper - taken)[rows]
         part.restart()
@@ -233,14 +252,18 @@ class Program(Matrix):
 
     def elastic(self, rows: np.ndarray) -> "Program":
         """The LP that breaks these rows least. Its last columns are their excesses, both ways."""
-        other, count = copy.copy(self), 2 * len(rows)
+        count = 2 * len(rows)
         entries = np.repeat([1.0, -1.0], len(rows)), (np.tile(rows, 2), np.arange(count))
         slack = sparse.csr_array(entries, (len(self.row_lower), count))
+
+        other = copy.copy(self)
         other.coefficients = sparse.hstack([self.coefficients, slack], format="csr")
-        for name, value in ("lower", 0.0), ("upper", np.inf), ("_units", self._unit):
-            setattr(other, name, np.append(getattr(self, name), np.full(count, value)))
+        other.lower = np.append(self.lower, np.zeros(count))
+        other.upper = np.append(self.upper, np.full(count, np.inf))
+        other._units = np.append(self._units, np.full(count, self._unit))
         other.costs = np.append(np.zeros_like(self.costs), np.ones(count))
-        other.integer, other._money = np.zeros(len(other.costs), bool), self._unit
+        other.integer = np.zeros(len(other.costs), bool)
+        other._money = self._unit
         other.restart()
         return other
 
@@ -264,10 +287,11 @@ class Program(Matrix):
 
     def _interrupt(self, event: Any) -> None:
         found, bound = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
-        late = time.monotonic() - self._started > self._stop[0]
+        late = time.monotonic() - self._started > self._seconds
         if self.watch is not None:
-            self.watch(*(value * self._money + self._offset for value in (found, bound)))
-        event.interrupt(bool(self._caught or late and np.isfinite(found - bound)))
+            self.watch(*(value * self._money + self.offset for value in (found, bound)))
+        has_result = np.isfinite(found - bound)
+        event.interrupt(bool(self._caught or (late and has_result)))
 
     def _has_result(self, status: Any) -> bool:
         if status in _STOPPED:
@@ -280,9 +304,9 @@ class Program(Matrix):
         """The least objective. Anything short of an optimum, or of :meth:`stop_at`, raises."""
         self._started = time.monotonic()
         if self._searching:
-            self._highs.setOptionValue("mip_abs_gap", max(self._stop[1] / self._money, 1e-6))
+            self._highs.setOptionValue("mip_abs_gap", max(self._tolerance / self._money, 1e-6))
         # HiGHS keeps the time itself, because its heuristics do not call back.
-        status = self._run(self._stop[0] if self._searching else np.inf)
+        status = self._run(self._seconds if self._searching else np.inf)
         if not self._has_result(status):
             if status not in _STOPPED:  # A warm start can stall, so only a cold verdict counts.
                 self.forget()
@@ -290,8 +314,12 @@ class Program(Matrix):
         if self._has_result(status):
             least = self._highs.getObjectiveValue()
             bound = min(self._highs.getInfo().mip_dual_bound, least) if self._searching else least
-            self.bound = bound * self._money + self._offset
-            return least * self._money + self._offset
+            self.bound = bound * self._money + self.offset
+            return least * self._money + self.offset
+        return self._without_result(status)
+
+    def _without_result(self, status: Any) -> float:
+        """Raise the error that says why, unless the model only lacks variables."""
         if status == _Status.kUnboundedOrInfeasible:  # With no objective, only the second is left.
             costs = self.costs.copy()
             self.set_objective(np.zeros_like(costs))
@@ -299,13 +327,13 @@ class Program(Matrix):
             self.set_objective(costs)
         if status == _Status.kModelEmpty:  # No variables: the rows are constants.
             if (self.row_lower <= 0).all() and (self.row_upper >= 0).all():
-                return self._offset
+                return self.offset
             status = _Status.kInfeasible
         if status == _Status.kInfeasible:
             raise Infeasible("The model has no feasible solution.")
         if status == _Status.kMemoryLimit:
             raise MemoryError("the solver ran out of memory")
-        raise InputError(
+        raise GaveUp(
             f"The solver gave up ({self._highs.modelStatusToString(status)}). Look for a missing "
             "limit, or for numbers that are far too large or too small."
         )
@@ -350,13 +378,15 @@ class Program(Matrix):
 
         A solution is optimal exactly if it keeps to every bound that has a non-zero dual.
         """
-        solution, costs = self._highs.getSolution(), self.costs.copy()
+        solution = self._highs.getSolution()
+        costs = self.costs.copy()
         columns = np.flatnonzero(np.abs(solution.col_dual) > 1e-8).astype(np.int32)
         loose = self.row_lower < self.row_upper
         rows = np.flatnonzero(loose & (np.abs(solution.row_dual) > 1e-8))
         bounds = self.lower[columns], self.upper[columns]
         row_bounds = self.row_lower[rows], self.row_upper[rows]
-        values, activity = self.values[columns], np.array(solution.row_value)[rows] * self._unit
+        values = self.values[columns]
+        activity = np.array(solution.row_value)[rows] * self._unit
         self.set_bounds(columns, values, values)
         self.set_row_bounds(rows, activity, activity)
         try:
@@ -365,35 +395,3 @@ class Program(Matrix):
             self.set_bounds(columns, *bounds)
             self.set_row_bounds(rows, *row_bounds)
             self.set_objective(costs)
-
-
-def _check_ignored(program: Program) -> None:
-    """Refuse a solution that breaks a row because HiGHS took a tiny coefficient for zero."""
-    ignored = program.coefficients.copy()
-    ignored.data[np.abs(ignored.data) > _IGNORED] = 0
-    sizes = np.abs(program.values)
-    if (abs(ignored) @ sizes > 1e-6 + 1e-9 * (abs(program.coefficients) @ sizes)).any():
-        raise InputError(
-            f"A constraint has a coefficient of {_IGNORED:g} or less that matters, but is so small "
-            "that the solver ignores it. Rescale that constraint or its variable."
-        )
-
-
-def solve(model: pyo.Block) -> float:
-    """Solve a linear Pyomo model, load its variables and return the objective.
-
-    Raises :class:`~iesagg.Infeasible` if it has no solution, and :class:`~iesagg.InputError` if it
-    is unbounded or holds what HiGHS cannot, such as an SOS constraint. Its free variables are then
-    left without values.
-    """
-    try:
-        program = Program(model)
-        objective = program.solve()
-        _check_ignored(program)
-    except (Infeasible, ValueError, MemoryError):
-        for variable in model.component_data_objects(pyo.Var):
-            if not variable.fixed:
-                variable.set_value(None)
-        raise
-    program.load()
-    return program.sense * objective + 0.0

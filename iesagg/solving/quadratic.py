@@ -1,6 +1,6 @@
 """The point of a polyhedron nearest to a target, for choosing one of many optima by a rule."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import piqp
@@ -8,9 +8,22 @@ from scipy import sparse
 
 from iesagg.errors import InputError
 
-#: A set of optima has no interior, so rounding can leave it just empty. Then less will do: these
-#: are the accuracy of each attempt, by how much it widens the rows, and its iterations.
-ATTEMPTS = ((1e-9, 0, 30), (1e-7, 0, 80), (1e-5, 0, 80), (1e-7, 1e-5, 80), (1e-6, 1e-4, 80))
+
+class Attempt(NamedTuple):
+    accuracy: float
+    #: By how much the rows' limits are widened.
+    widening: float
+    iterations: int
+
+
+#: A set of optima has no interior, so rounding can leave it just empty. Then less will do.
+ATTEMPTS = (
+    Attempt(1e-9, 0, 30),
+    Attempt(1e-7, 0, 80),
+    Attempt(1e-5, 0, 80),
+    Attempt(1e-7, 1e-5, 80),
+    Attempt(1e-6, 1e-4, 80),
+)
 
 
 def least_squares(
@@ -20,10 +33,11 @@ def least_squares(
 
     ``rows`` holds the least and the greatest ``matrix @ x``, and ``bounds`` those of ``x``.
     """
-    matrix, exact = sparse.csr_matrix(matrix, dtype=float), rows
-    for accuracy, wider, iterations in ATTEMPTS:
-        rows = exact + [[-wider], [wider]]
-        equal = rows[0] == rows[1]
+    matrix = sparse.csr_matrix(matrix, dtype=float)
+    for accuracy, widening, iterations in ATTEMPTS:
+        least = rows[0] - widening
+        most = rows[1] + widening
+        equal = least == most
         solver = piqp.SparseSolver()
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = accuracy
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = accuracy / 100
@@ -32,9 +46,10 @@ def least_squares(
             sparse.diags(weights.astype(float), format="csc"),
             -(weights * target),
             matrix[equal].tocsc(),
-            rows[0, equal],
+            least[equal],
             matrix[~equal].tocsc(),
-            *rows[:, ~equal].copy(),
+            least[~equal],
+            most[~equal],
             *bounds.copy(),
         )
         if (status := solver.solve()) == piqp.PIQP_SOLVED:
