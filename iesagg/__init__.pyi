@@ -4,12 +4,11 @@ from .case.kinds import KINDS as KINDS
 from .case.kinds import Kind as Kind
 from .errors import Infeasible as Infeasible
 from .errors import InputError as InputError
-from .errors import LeftOut as LeftOut
 from .files import example as example
 from .files import init_case as init_case
 from .files import load_case as load_case
-from .model.operation import Operation as Operation
-from .model.tariff import daily_bill as daily_bill
+from .questions.operation import Operation as Operation
+from .paper.closed_form import daily_bill as daily_bill
 from .network import NetworkResult as NetworkResult
 from .network import power_flow as power_flow
 from .operating.backtest import Backtest as Backtest
@@ -50,7 +49,7 @@ from .report import load_results as load_results
 from .report import write_results as write_results
 from .sharing import Sharing as Sharing
 from .sharing import share as share
-from .solving.highs import solve as solve
+from .solving.any_model import solve as solve
 from .solving.workers import workers as workers
 
 __version__: str

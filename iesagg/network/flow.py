@@ -102,7 +102,7 @@ def site_draw(case: Case, plan: Plan | None = None) -> pd.DataFrame:
     if not plan.grid.index.equals(case.times):
         raise InputError("The plan was made for another period than this case's.")
     inside = (*case.community, *plan.members)
-    draw = usual_draw(case.in_full() if plan.model == "least_cost" else case, inside)
+    draw = usual_draw(case, inside)
     total = case.available(inside).ravel()
     rate = plan.grid.curtailed_kw.to_numpy() / np.where(total > 0, total, np.inf)
     for name in inside:

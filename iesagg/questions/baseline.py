@@ -2,23 +2,25 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
-from iesagg.case.wires import Row, Wires
 from iesagg.errors import Infeasible
-from iesagg.model.ledger import money
-from iesagg.model.omissions import for_baselines
-from iesagg.model.operation import Operation
-from iesagg.model.period import least_cost, relax, settled, stretches
+from iesagg.model.ledger import METER, money
+from iesagg.model.links import links
 from iesagg.model.site import fixed_demand, fixed_upkeep
-from iesagg.model.tariff import Flows, settle_period, statement
-from iesagg.model.tie_breaks import flattest_optimum
+from iesagg.model.tariff import Flows, statement
+from iesagg.model.wires import WireLimit, Wires
 from iesagg.questions.diagnose import check_fixed_site, unmet_demand
 from iesagg.questions.outcome import Outcome, joined, read, stack_dispatch
 from iesagg.solving.cache import cached
+from iesagg.solving.labelled import Solution
+from iesagg.solving.period import dispatch, least_cost, relax, stretches
+from iesagg.solving.solver import Solver
+from iesagg.solving.ties import flattest_optimum, preferred_given_the_rest
 from iesagg.solving.workers import spread
 
 
@@ -53,69 +55,135 @@ class Baselines:
         return pd.concat([self.cost_per_day, self.running_cost, peak], axis=1).round(2).to_html()
 
 
-def _solve(case: Case, days: range) -> tuple[Outcome, float]:
-    """Some days of the case's one site, and how much less they might cost."""
-    (name,) = case.candidates
-    site = Operation.quickest(case, [name])
+class _Alone(NamedTuple):
+    """One site alone, and how much less its days might cost."""
+
+    outcome: Outcome
+    gap: float = 0.0
+
+
+def has_given_flows(case: Case, name: str) -> bool:
+    """Whether a site alone has nothing to decide: it is fixed, and curtailing could never pay."""
+    if name in case.candidates or case.rules:
+        return False
+    case = case.alone(name)
+    pays_to_curtail = (case.sell_price < 0) | (case.buy_price < 0)
+    return not (pays_to_curtail & (case.available(name) > 0)).any()
+
+
+def given_outcome(case: Case, name: str) -> Outcome:
+    """What such a site does alone, priced by the tariff's terms."""
+    case = case.alone(name)
+    demand = fixed_demand(case, [name])
+    flows = Flows(np.maximum(demand, 0), np.maximum(-demand, 0), np.zeros_like(demand))
+    items = {(name, "upkeep"): fixed_upkeep(case, [name]).sum(axis=1)}
+    items |= {(METER, item): by_day for item, by_day in statement(case, flows).items()}
+    ledger = pd.DataFrame(items, case.dates).rename_axis(columns=["owner", "item"])
+    grid = pd.DataFrame({column: kw.ravel() for column, kw in flows._asdict().items()}, case.times)
+    nothing = pd.DataFrame(index=case.times)
+    return Outcome(nothing, grid, pd.DataFrame(), ledger, nothing)
+
+
+def _solve(case: Case, days: range) -> _Alone:
+    """Some days of the case's one site."""
+    solver = Solver.of(case, case.candidates, case.community)
+    name = case.sites[0].name
+    linked = bool(links(case))
     try:
-        if case.linked:
-            found = least_cost(site, days, f"{name} alone")
-            solutions = settled(site, days, found)
-            return read(site, solutions), max(site.costs @ solutions[0] - found.bound, 0.0)
-        held = relax(site, days, cost_only=True).capacities if site.capacity.size else np.empty(0)
-        flattest = []
-        for day in days:  # Given their capacities, the days are independent.
-            site.load(day)
-            site.hold(held[site.capacity_ids[day]], built=True)
-            flattest.append(flattest_optimum(site))
+        if linked:
+            found = least_cost(solver, days, f"{name} alone")
+            outcome = read(solver, dispatch(solver, days, found))
+            return _Alone(outcome, max(outcome.cost_per_day * case.days - found.bound, 0.0))
+        return _Alone(read(solver, _flattest_days(solver, days), case.window(days)))
     except Infeasible:
-        raise Infeasible(unmet_demand(case, name, None if case.linked else site.day)) from None
-    return read(site, np.array(flattest), case.window(days)), 0.0
+        raise Infeasible(unmet_demand(case, name, None if linked else solver.day)) from None
+
+
+def _flattest_days(solver: Solver, days: range) -> Solution:
+    """Of a site's least-cost days, those with the flattest net demand."""
+    (site,) = solver.cluster.parties
+    capacities = np.empty(0)
+    if solver.cluster.span.capacities:
+        capacities = relax(solver, days, cost_only=True).capacities
+    solutions = []
+    for day in days:  # Given their capacities, the days are independent.
+        solver.load(day)
+        solver.hold(solver.of_this_run(capacities), built=True)
+        solutions.append(_without_waste(solver, flattest_optimum(solver, site.net_demand)))
+    return Solution.stack(solutions)
+
+
+def _without_waste(solver: Solver, solution: Solution) -> Solution:
+    """The same day, in which the meter curtails, or buys and sells at once, only if that pays."""
+    meter = solver.cluster.model.meter
+    curtailed = solver.cluster.curtailed
+    both_ways = np.minimum(solver.read(solution, meter.bought), solver.read(solution, meter.sold))
+    if not (both_ways.any() or solver.read(solution, curtailed).any()):
+        return solution
+    return preferred_given_the_rest(solver, solution, [meter.bought, meter.sold, *curtailed])
 
 
 def baselines(case: Case) -> Baselines:
-    """Solve every site's stand-alone days.
+    """Solve every site's stand-alone days."""
+    return _baselines(case.trimmed)
 
-    On/off rules, exclusive stores and storage across days hold only for ``case.in_full()``.
-    """
-    return _baselines(for_baselines(case).trimmed)
+
+def _each_alone(case: Case) -> dict[str, _Alone]:
+    names = [site.name for site in case.sites]
+    cases = {name: case.of_site(name) for name in names if not has_given_flows(case, name)}
+    tasks = [(alone, days) for alone in cases.values() for days in stretches(alone)]
+    parts: dict[str, list[_Alone]] = {name: [] for name in cases}
+    for (alone, _), part in zip(tasks, spread(_solve, tasks, "Baselines"), strict=True):
+        parts[alone.sites[0].name].append(part)
+
+    results = {}
+    for name in names:
+        if name in parts:
+            outcome = joined([part.outcome for part in parts[name]])
+            results[name] = _Alone(outcome, sum(part.gap for part in parts[name]))
+        else:
+            results[name] = _Alone(given_outcome(case, name))
+    return results
+
+
+def _by_item(ledger: pd.DataFrame) -> pd.DataFrame:
+    """A ledger's table with its owners added up."""
+    items: dict[str, np.ndarray] = {}
+    for (_, item), by_day in zip(ledger.columns, ledger.to_numpy().T, strict=True):
+        items[item] = items.get(item, 0.0) + by_day
+    return pd.DataFrame(items, ledger.index)
 
 
 @cached
 def _baselines(case: Case) -> Baselines:
     for name in case.community:
         check_fixed_site(case, name)
-    cases = {s.name: case.of_site(s.name) for s in case.sites}
-    tasks = [(cases[name], days) for name in case.candidates for days in stretches(cases[name])]
-    results = spread(_solve, tasks, "Baselines")
-    net, curtailed, running, items, dispatch = {}, {}, {}, {}, []
-    gaps = pd.Series(0.0, list(cases), name="gap_per_day")
-    for name, own in cases.items():
-        parts = [result for task, result in zip(tasks, results, strict=True) if task[0] is own]
-        if parts:
-            outcome, gaps[name] = joined([part for part, _ in parts]), parts[0][1] / case.days
-            demand, paid = by_day(case, outcome.schedule[name]), outcome.ledger.get(name)
-            dispatch.append(outcome.dispatch)
+    results = _each_alone(case)
+    outcomes = {name: result.outcome for name, result in results.items()}
+    net_demand = {}
+    running_cost = {}
+    for name, outcome in outcomes.items():
+        if name in case.candidates:
+            net_demand[name] = outcome.schedule[name].to_numpy()
         else:
-            demand, paid = fixed_demand(case, [name]), {"upkeep": fixed_upkeep(case, [name]).sum(1)}
-        flows = settle_period(own, demand, case.available(name))
-        if parts and own.linked:
-            flows = Flows(*by_day(case, outcome.grid))
-        paid = pd.DataFrame(paid, case.dates)
-        net[name], curtailed[name] = demand.ravel() + 0.0, flows.curtailed_kw.ravel()
-        running[name], items[name] = money(paid).sum(axis=1).mean(), paid.copy()
-        for item, amounts in statement(own, flows).items():
-            items[name][item] = paid.get(item, 0.0) + amounts
-    daily = pd.DataFrame({name: money(own).sum(axis=1) for name, own in items.items()})
+            net_demand[name] = fixed_demand(case, [name]).ravel() + 0.0
+        costs = money(outcome.ledger)
+        of_site = costs.columns.get_level_values("owner") != METER
+        running_cost[name] = costs.to_numpy()[:, of_site].sum() / case.days
+
+    items = {name: _by_item(outcome.ledger) for name, outcome in outcomes.items()}
+    daily = pd.DataFrame({name: money(table).sum(axis=1) for name, table in items.items()})
     daily = daily.rename_axis(columns="site")
+    curtailed = {name: outcome.grid["curtailed_kw"] for name, outcome in outcomes.items()}
+    gaps = pd.Series({name: result.gap / case.days for name, result in results.items()})
     return Baselines(
         cost_per_day=daily.mean().rename("cost_per_day"),
-        running_cost=pd.Series(running, name="running_cost", dtype=float).rename_axis("site"),
+        running_cost=pd.Series(running_cost, name="running_cost").rename_axis("site"),
         daily_cost=daily,
-        net_demand=pd.DataFrame(net, case.times).rename_axis(columns="site"),
+        net_demand=pd.DataFrame(net_demand, case.times).rename_axis(columns="site"),
         curtailed=pd.DataFrame(curtailed, case.times).rename_axis(columns="site"),
-        dispatch=stack_dispatch(dispatch),
-        gap_per_day=gaps.rename_axis("site") if case.linked else None,
+        dispatch=stack_dispatch([outcomes[name].dispatch for name in case.candidates]),
+        gap_per_day=gaps.rename("gap_per_day").rename_axis("site") if links(case) else None,
         ledger=pd.concat(items, axis=1, names=["owner", "item"]),
     )
 
@@ -129,20 +197,19 @@ def usual_draw(case: Case, but: Collection[str] = ()) -> pd.DataFrame:
     return draw
 
 
-def with_wires(case: Case, but: Collection[str] = ()) -> Case:
-    """The case with rows for its ``[region]`` limits, which count the others at their baselines.
+def region_wires(case: Case, but: Collection[str] = ()) -> Wires | None:
+    """The ``[region]`` limits as wires, which count the other sites at their baselines.
 
-    Sites that will be in every operation need no baseline, and may be named in ``but``.
+    Under an enforced network there are wires even without those limits, for its own to be added
+    to. Sites that will be in every model need no baseline, and may be named in ``but``.
     """
-    if case.wires or not (case.region_limits or case.enforced):
-        return case
-    usual, ones = usual_draw(case.in_full(), but), np.ones(len(case.sites))
-    rows = (
-        Row(f"[region] {name}", step, ones if name == "max_import_kw" else -ones, kw)
-        for name, kw in case.region_limits.items()
-        for step in range(len(usual))
-    )
-    return case.unchecked(wires=Wires.of(tuple(usual), usual.to_numpy(), rows))
+    if not (case.region_limits or case.enforced):
+        return None
+    limits = []
+    for name, kw in case.region_limits.items():
+        weights = np.full(len(case.sites), 1.0 if name == "max_import_kw" else -1.0)
+        limits += [WireLimit(f"[region] {name}", t, weights, kw) for t in range(len(case.times))]
+    return Wires.of(usual_draw(case, but), limits)
 
 
 def by_day(case: Case, table: pd.DataFrame | pd.Series) -> np.ndarray:

@@ -1,8 +1,12 @@
 """The one check of a dispatch: what it asks that the model allows, and equipment may not."""
 
-import numpy as np
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from iesagg.case import Case
+import numpy as np
+import pandas as pd
+
+from iesagg.case import Case, Device
 from iesagg.model.sizes import as_built, shares_in
 from iesagg.questions.plan import Plan
 from iesagg.tolerance import Scale
@@ -35,36 +39,52 @@ def _both_ways(case: Case, plan: Plan) -> list[str]:
     ]
 
 
+class _Jump(NamedTuple):
+    """A change at midnight that is ``over`` a device's ramp limit by so many kW."""
+
+    over: float
+    device: str
+    before_kw: float
+    after_kw: float
+    step: int
+    most_kw: float
+
+
+def _jumps(case: Case, site: str, device: Device, set_points: pd.DataFrame) -> Iterator[_Jump]:
+    if device.ramp_kw_per_min is None:
+        return
+    given = set_points["discharge_kw"].fillna(0) - set_points["charge_kw"].fillna(0)
+    kw = set_points["output_kw"].fillna(set_points["input_kw"]).fillna(given).to_numpy(float)
+    most_kw = device.ramp_kw_per_min * 60 * case.step_hours
+    tripped_kw = -np.diff(case.power(device).ravel())  # A trip is no ramp.
+    for step in range(case.steps_per_day, len(kw), case.steps_per_day):
+        over = abs(kw[step] - kw[step - 1]) - max(most_kw, tripped_kw[step - 1])
+        if over > SLIGHT * device.power_kw:
+            yield _Jump(over, f"{device.name} of {site}", kw[step - 1], kw[step], step, most_kw)
+
+
 def _midnight_jumps(case: Case, plan: Plan) -> list[str]:
     """Days are planned one by one, so no ramp limit ties a day's first step to the one before."""
     assert plan.dispatch is not None
-    jumps, count = [], case.steps_per_day
-    for (site, name), own in plan.dispatch.groupby(["site", "device"], sort=False):
-        device = next(d for d in case.site(str(site)).devices if d.name == name)
-        if device.ramp_kw_per_min is None:
-            continue
-        given = own["discharge_kw"].fillna(0) - own["charge_kw"].fillna(0)
-        kw = own["output_kw"].fillna(own["input_kw"]).fillna(given).to_numpy(float)
-        most = device.ramp_kw_per_min * 60 * case.step_hours
-        lost = -np.diff(case.power(device).ravel())  # A trip is no ramp.
-        for step in range(count, len(kw), count):
-            if (
-                over := abs(kw[step] - kw[step - 1]) - max(most, lost[step - 1])
-            ) > SLIGHT * device.power_kw:
-                jumps.append((over, f"{name} of {site}", kw[step - 1], kw[step], step, most))
+    jumps: list[_Jump] = []
+    for (site, name), set_points in plan.dispatch.groupby(["site", "device"], sort=False):
+        device = next(device for device in case.site(str(site)).devices if device.name == name)
+        jumps += _jumps(case, str(site), device, set_points)
     if not jumps:
         return []
-    _, who, before, after, step, most = max(jumps)
+    worst = max(jumps)
     return [
         f"At midnight, devices change faster than their ramp limits allow, {_times(len(jumps))}. "
-        f"The worst is the {who}, from {before:z,.0f} to {after:z,.0f} kW as "
-        f"{case.times[step]:%Y-%m-%d} begins, against a limit of {most:,.0f} kW a step. "
+        f"The worst is the {worst.device}, from {worst.before_kw:z,.0f} to "
+        f"{worst.after_kw:z,.0f} kW as {case.times[worst.step]:%Y-%m-%d} begins, against a limit "
+        f"of {worst.most_kw:,.0f} kW a step. "
         'With storage = "period" under [period], the limits hold at midnight too.'
     ]
 
 
 def _meter_jumps(case: Case, plan: Plan) -> list[str]:
-    most, count = case.settings.cluster.max_grid_ramp_kw, case.steps_per_day
+    most = case.settings.cluster.max_grid_ramp_kw
+    count = case.steps_per_day
     if most is None:
         return []
     kw = (plan.grid["import_kw"] - plan.grid["export_kw"]).to_numpy()

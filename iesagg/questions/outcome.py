@@ -1,20 +1,19 @@
-"""A solved operation as labelled tables."""
+"""A solved model as labelled tables."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import compress, islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
-from iesagg.model.ledger import COMMUNITY, METER, money
-from iesagg.model.site import fixed_demand
-
-if TYPE_CHECKING:
-    from iesagg.model.operation import Operation
+from iesagg.model.ledger import METER, money
+from iesagg.model.site import Installed, fixed_demand
+from iesagg.model.tariff import Flows
+from iesagg.solving.labelled import Solution
+from iesagg.solving.solver import Solver
 
 #: The columns of a dispatch table, and the parts of a device's block that fill them.
 SET_POINTS = {
@@ -60,54 +59,116 @@ class Outcome:
 
 def joined(parts: Sequence[Outcome]) -> Outcome:
     """The outcomes of successive runs of days, as one."""
-    names = [each.name for each in fields(Outcome)]
-    tables = {k: [getattr(part, k) for part in parts] for k in names}
-    return Outcome(**{k: pd.concat(v, ignore_index=k == "dispatch") for k, v in tables.items()})
+    return Outcome(
+        schedule=pd.concat(part.schedule for part in parts),
+        grid=pd.concat(part.grid for part in parts),
+        dispatch=pd.concat((part.dispatch for part in parts), ignore_index=True),
+        ledger=pd.concat(part.ledger for part in parts),
+        draw=pd.concat(part.draw for part in parts),
+    )
 
 
-def read(op: Operation, solutions: np.ndarray, case: Case | None = None) -> Outcome:
+def meter_flows(solver: Solver, solutions: Solution) -> Flows:
+    """What the meter records. Unless sharing is counted, it does not buy and sell at once."""
+    cluster = solver.cluster
+    bought = solver.read(solutions, cluster.model.meter.bought)
+    sold = solver.read(solutions, cluster.model.meter.sold)
+    curtailed = solver.read_each(solutions, cluster.curtailed).sum(axis=-2)
+    both = 0 if cluster.counts_sharing else np.minimum(bought, sold)
+    return Flows(np.maximum(bought - both, 0), np.maximum(sold - both, 0), np.maximum(curtailed, 0))
+
+
+def read(solver: Solver, solutions: Solution, case: Case | None = None) -> Outcome:
     """Label solutions that cover the days of ``case`` in turn, and price them at its tariff.
 
     If they hold more days than that, the first day of each is the one that was run.
     """
-    case, program = case or op.case, op.program
-    kept = len(case.times) // len(solutions)
+    reading = _Reading(solver, solutions, case or solver.case)
+    draw = reading.draw()
+    return Outcome(
+        reading.schedule(), reading.grid(draw), reading.dispatch(), reading.ledger(), draw
+    )
 
-    def values(expressions: Any) -> np.ndarray:
-        found = program.matrix(list(expressions)[:kept]) @ solutions.T
-        return found.T.reshape(case.days, -1) + 0.0
 
-    def table(columns: dict[str, np.ndarray]) -> pd.DataFrame:
-        return pd.DataFrame(
-            {k: v.ravel() + 0.0 for k, v in columns.items()}, case.times, dtype=float
-        )
+class _Reading:
+    """The tables of an outcome, of the players who are in."""
 
-    sites = [name for name, inside in zip(op.sites, op.inside, strict=False) if inside]
-    fixed = op.fixed if op.inside[-1] else ()
-    owners = {METER, *sites, *fixed, *[COMMUNITY] * bool(fixed)}
-    net = {name: solutions[:, own[:kept]] for name, own in zip(op.sites, op.net, strict=True)}
-    schedule = table({name: net[name] for name in sites}).rename_axis(columns="site")
-    grid = table({k: v[:, :kept] for k, v in op.flows(solutions)._asdict().items()})
-    parties = [party for party in op.parties if op.take.size and party.owner in owners]
-    draw = table({p.owner: values(map(p.draw, op.span.steps)) for p in parties})
-    if not parties and (wires := case.wires) and wires.located:
-        usual = wires.over(wires.usual_kw, range(case.days), case.steps_per_day)
-        moved = {s: values(kw.values()) for s, kw in op.model.wires.moved.items() if s in owners}
-        draw = table({s: usual[..., wires.sites.index(s)] + kw for s, kw in moved.items()})
-    if parties and fixed:
-        unused = draw[list(fixed)].sum(axis=1) - fixed_demand(case, fixed).ravel()
-        grid["curtailed_kw"] += unused.where(unused > op.scale.noise_kw, 0.0)
-    rows = []
-    for site, device, part in (each for each in op.devices if each[0] in sites):
-        row = {"time": case.times, "site": site, "device": device.name, "kind": device.kind}
+    def __init__(self, solver: Solver, solutions: Solution, case: Case) -> None:
+        self.solver = solver
+        self.cluster = solver.cluster
+        self.solutions = Solution.stack([solutions])
+        self.case = case
+        #: How many steps of each solution were run.
+        self.steps = len(case.times) // len(solutions)
+        self.sites = list(compress(self.cluster.sites, solver.inside))
+        self.fixed = self.cluster.fixed if solver.inside[-1] else ()
+        absent = compress(self.cluster.players, ~solver.inside)
+        self.absent_owners = {owner for player in absent for owner in player.owners}
+
+    def values(self, by_step: Iterable[Any]) -> np.ndarray:
+        """The values of one expression a step, by day and step."""
+        values = self.solver.evaluate(self.solutions, islice(by_step, self.steps))
+        return values.reshape(self.case.days, -1) + 0.0
+
+    def table(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        by_step = {name: values.ravel() + 0.0 for name, values in columns.items()}
+        return pd.DataFrame(by_step, self.case.times, dtype=float)
+
+    def schedule(self) -> pd.DataFrame:
+        net_demands = dict(zip(self.cluster.sites, self.cluster.net_demands, strict=True))
+        columns = {name: self.values(net_demands[name].values()) for name in self.sites}
+        return self.table(columns).rename_axis(columns="site")
+
+    def draw(self) -> pd.DataFrame:
+        cluster = self.cluster
+        columns = {}
+        if cluster.counts_sharing:
+            for party in cluster.parties:
+                if party.owner not in self.absent_owners:
+                    columns[party.owner] = self.values(map(party.draw, cluster.span.steps))
+        elif cluster.wires and cluster.wires.located:
+            usual = cluster.wires.over(cluster.wires.usual_kw, self.case)
+            for name, moved in cluster.model.wires.moved.items():
+                if name not in self.absent_owners:
+                    at_baseline = usual[..., cluster.wires.sites.index(name)]
+                    columns[name] = at_baseline + self.values(moved.values())
+        return self.table(columns).rename_axis(columns="site")
+
+    def grid(self, draw: pd.DataFrame) -> pd.DataFrame:
+        flows = meter_flows(self.solver, self.solutions)
+        grid = self.table({name: kw[:, : self.steps] for name, kw in flows._asdict().items()})
+        if self.cluster.counts_sharing and self.fixed:  # Those sites curtail by taking more.
+            least_draw = fixed_demand(self.case, self.fixed).ravel()
+            curtailed = draw[list(self.fixed)].sum(axis=1) - least_draw
+            grid["curtailed_kw"] += curtailed.where(curtailed > self.cluster.scale.noise_kw, 0.0)
+        return grid
+
+    def dispatch(self) -> pd.DataFrame:
+        devices = [installed for installed in self.cluster.devices if installed.site in self.sites]
+        return stack_dispatch([self._set_points(installed) for installed in devices])
+
+    def _set_points(self, installed: Installed) -> pd.DataFrame:
+        site, device, block = installed
+        columns = {
+            "time": self.case.times,
+            "site": site,
+            "device": device.name,
+            "kind": device.kind,
+        }
         for column, name in (SET_POINTS | RARE_SET_POINTS).items():
-            if hasattr(part, name):
-                row[column] = values(getattr(part, name).values()).ravel()
-        if "on" in row:
-            row["on"] = row["on"].round() + 0.0
-        rows.append(pd.DataFrame(row))
-    ledger = op.ledger.table(case, values, owners)
-    return Outcome(schedule, grid, stack_dispatch(rows), ledger, draw.rename_axis(columns="site"))
+            component = block.component(name)
+            if self.cluster.span.is_by_step(component):
+                values = self.values(component.values()).ravel()
+                columns[column] = values.round() + 0.0 if column == "on" else values
+        return pd.DataFrame(columns)
+
+    def ledger(self) -> pd.DataFrame:
+        ledger = self.cluster.ledger
+        owners = {entry.owner for entry in ledger.entries} - self.absent_owners
+        table = ledger.table(self.case, self.values, owners)
+        if not (self.sites or self.fixed):  # Nobody is there to pay a standing charge.
+            table[METER] *= 0.0
+        return table
 
 
 def stack_dispatch(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
