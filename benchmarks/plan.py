@@ -41,11 +41,10 @@ def month_case() -> Path:
     return path
 
 
-def _one_lp(case: iesagg.Case, members: list[str]) -> tuple[float, float, float]:
-    """The cost a day, the seconds of the solve, and those of building the programme."""
-    operation, building = timed(lambda: Operation(case, members, limits=False).compile())
-    cost, solving = timed(operation.program.solve)
-    return cost / case.days, solving, building
+def _one_lp(case: iesagg.Case, members: list[str]) -> tuple[float, float]:
+    """The cost a day without joining costs, and the seconds to build and solve the programme."""
+    cost, seconds = timed(lambda: iesagg.solve(Operation(case, members, limits=False).model))
+    return cost / case.days - JOINING_COST * len(members), seconds
 
 
 def _in_pypsa(case: iesagg.Case, members: list[str]) -> tuple[float, float]:
@@ -74,8 +73,7 @@ def plan() -> Rows:
     rows = [("", "Sample", "Seconds a membership", "Seconds", "Times ours")]
     rows.append(("`iesagg plan`", "", "", f"{ours:.1f}", "1"))
     for name, seconds in [
-        ("Every membership's LP, the solves alone", lps[:-1, 1]),
-        ("Every membership's LP, built and solved", lps[:-1, 1:].sum(axis=1)),
+        ("Every membership's LP, built and solved", lps[:-1, 1]),
         ("Every membership in PyPSA", rival[:, 1]),
     ]:
         whole = seconds.mean() * count / JOBS

@@ -145,7 +145,8 @@ def pypsa_cost(case: Case, name: str, day: int | None, hold: Hold | None = None)
 
     logging.getLogger("pypsa").setLevel(logging.ERROR)
     logging.getLogger("linopy").setLevel(logging.ERROR)
-    case = case.in_full() if day is None else case.window(range(day, day + 1))
+    if day is not None:
+        case = case.window(range(day, day + 1))
     n, upkeep = pypsa.Network(), 0.0
     n.set_snapshots(range(len(case.times)))
     n.snapshot_weightings.loc[:, :] = case.step_hours

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 import iesagg
-from iesagg import Case, Operation
+from iesagg import Case
 from iesagg.paper import follower
 from iesagg.plots import COLOURS, GREY
+from iesagg.solving.export import Export
 from labs.programme import Snapshot, by_rows, programme, snapshot
 from notebooks import lab_cases
 
@@ -19,29 +20,33 @@ CARRIERS = ("electric", "heat", "cooling")
 HOURS = range(24)
 
 
-def _alone(case: Case, name: str) -> Operation:
-    return Operation(case, name, fixed=()).compile()
+def _alone(case: Case, name: str) -> Export:
+    return Export.of(case, name, fixed=())
 
 
-def _series(day: Operation, kind: str, flow: Callable[[int], object]) -> dict[str, Any]:
+def _series(day: Export, kind: str, flow: Callable[[int], object]) -> dict[str, Any]:
     """A curve for a chart: its name, its colour, and the rows that read it from a solution."""
     return {
         "label": kind.upper() if kind in ("pv", "cchp") else kind.replace("_", " "),
         "colour": COLOURS.get(kind, GREY),
-        "rows": by_rows(day.program.matrix(map(flow, HOURS))),
+        "rows": by_rows(day.reader(map(flow, HOURS))),
     }
 
 
-def _columns(day: Operation) -> dict[str, np.ndarray]:
-    return {"net": day.net[0], "bought": day.bought, "sold": day.sold}
+def _columns(day: Export) -> dict[str, np.ndarray]:
+    return {
+        "net": day.columns(day.model.site[0].net_demand),
+        "bought": day.columns(day.model.meter.bought),
+        "sold": day.columns(day.model.meter.sold),
+    }
 
 
-def _balance(day: Operation, carrier: str) -> dict[str, Any]:
+def _balance(day: Export, carrier: str) -> dict[str, Any]:
     """The columns of a carrier's load, and everything that supplies the carrier or takes it."""
     meter, flows = day.model.meter, []
-    for _, device, part in day.devices:
+    for _, device, part in day.cluster.devices:
         if device.kind == f"{carrier}_load":
-            load = day.program.columns(part.given)
+            load = day.columns(part.given)
         elif carrier in part.supply:
             flows.append(_series(day, device.kind, part.supply[carrier]))
     if carrier == "electric":
@@ -51,7 +56,7 @@ def _balance(day: Operation, carrier: str) -> dict[str, Any]:
 
 
 def site() -> dict[str, Any]:
-    def build(**settings: Any) -> Operation:
+    def build(**settings: Any) -> Export:
         return _alone(lab_cases.site_case(**settings), lab_cases.SITE)
 
     start = lab_cases.site_settings()
@@ -65,14 +70,14 @@ def site() -> dict[str, Any]:
     }
 
 
-def _use(day: Operation) -> list[dict[str, Any]]:
+def _use(day: Export) -> list[dict[str, Any]]:
     """How full each store is, and how hard each generator runs, in per cent."""
 
     def share(variable: Any, size: float, t: int) -> object:
         return 100 * variable[t] / size
 
     curves = []
-    for _, device, part in day.devices:
+    for _, device, part in day.cluster.devices:
         if device.family == "store":
             curves.append(_series(day, device.kind, partial(share, part.stored, device.energy_kwh)))
         elif device.kind == "cchp":
@@ -95,7 +100,7 @@ def _promiser(name: str) -> dict[str, Any]:
         **{column: kw.to_numpy() for column, kw in bounds.items()},
         "baselineCost": iesagg.baselines(case).cost_per_day[name],
         "programme": programme(build, promise=bounds.baseline_kw.tolist()),
-        "objectives": [missed, day.costs + day.tie_breaks()],
+        "objectives": [missed, day.costs + day.tie_breaks],
         "columns": _columns(day),
         "use": _use(day),
     }
@@ -123,7 +128,7 @@ def _community() -> dict[str, Any]:
 
 
 def _candidate(name: str) -> dict[str, Any]:
-    def build(demand_charge: float) -> Operation:
+    def build(demand_charge: float) -> Export:
         return _alone(lab_cases.cluster_case(demand_charge), name)
 
     charge = lab_cases.DEMAND_CHARGE
@@ -134,19 +139,18 @@ def _candidate(name: str) -> dict[str, Any]:
     }
 
 
-def _part(day: Operation, player: int) -> dict[str, np.ndarray]:
-    """A player's columns and rows, and what it takes and gives. The meter's are those of -1."""
+def _part(day: Export, player: int, blocks: Sequence[Any]) -> dict[str, np.ndarray]:
+    """A player's columns and rows, and what its blocks take and give."""
     return {
-        "columns": np.flatnonzero(day.player == player),
-        "rows": np.flatnonzero(day.row_player == player),
-        "take": day.take[day.player[day.take] == player],
-        "give": day.give[day.player[day.give] == player],
+        **day.part(player),
+        "take": day.columns(block.take for block in blocks),
+        "give": day.columns(block.give for block in blocks),
     }
 
 
 def cluster() -> dict[str, Any]:
-    def build(**settings: float) -> Operation:
-        return Operation(lab_cases.cluster_case(**settings)).compile()
+    def build(**settings: float) -> Export:
+        return Export.of(lab_cases.cluster_case(**settings))
 
     case, charge = lab_cases.cluster_case(), lab_cases.DEMAND_CHARGE
     if case.sell_price.min() <= 0:
@@ -161,12 +165,12 @@ def cluster() -> dict[str, Any]:
         "title": "The cluster on",
         "start": {"joins": joins, "demand_charge": charge, "sharing_fee": 0, "joining_cost": 0},
         "programme": programme(lambda **settings: snapshot(build(**settings)), **at),
-        "ties": day.tie_breaks() / day.tie_breaks().max(),
+        "ties": day.tie_breaks / day.tie_breaks.max(),
         "columns": _columns(day),
-        "balance": day.balance,
-        "given": day.program.rows(day.model.meter.given),
-        "meter": _part(day, -1),
-        "players": [_part(day, k) for k in range(len(names) + 1)],
+        "balance": day.rows(day.model.meter.balance),
+        "given": day.rows(day.model.meter.given),
+        "meter": _part(day, len(names) + 1, []),
+        "players": [_part(day, k, player.blocks) for k, player in enumerate(day.cluster.players)],
         "candidates": [_candidate(name) for name in names],
         "community": _community(),
     }

@@ -1,4 +1,4 @@
-"""A compiled operation as plain data, with the way its bounds and costs follow some settings."""
+"""An exported model as plain data, with the way its bounds and costs follow some settings."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from iesagg import Operation
+from iesagg.solving.export import Export
 
 
 class Snapshot(NamedTuple):
@@ -15,16 +15,8 @@ class Snapshot(NamedTuple):
     vectors: dict[str, np.ndarray]
 
 
-def snapshot(operation: Operation) -> Snapshot:
-    program = operation.program
-    vectors = {
-        "colCost": operation.costs,
-        "colLower": program.lower,
-        "colUpper": program.upper,
-        "rowLower": program.row_lower,
-        "rowUpper": program.row_upper,
-    }
-    return Snapshot(program.coefficients, {name: v.copy() for name, v in vectors.items()})
+def snapshot(day: Export) -> Snapshot:
+    return Snapshot(day.coefficients, {"colCost": day.costs(), **day.bounds})
 
 
 def by_rows(matrix: sparse.csr_array) -> dict[str, np.ndarray]:

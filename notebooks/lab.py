@@ -13,16 +13,18 @@ from iesagg.paper import regional_grid
 from iesagg.plots import COLOURS, INK, legend_above, plot_day, plot_prices, site_colour
 
 
-def _cost_of_more_load(site: iesagg.Operation, carrier: str, kw: float = 1e-3) -> np.ndarray:
-    """What a little more load costs a kWh, in each hour by itself."""
-    program, costs = site.program, []
-    (load,) = (part.given for _, device, part in site.devices if device.kind == f"{carrier}_load")
-    least = program.solve()
-    for column in program.columns(load)[:, None]:
-        given = program.lower[column]
-        program.set_bounds(column, given + kw, given + kw)
-        costs.append((program.solve() - least) / kw)
-        program.set_bounds(column, given, given)
+def _cost_of_more_load(case: iesagg.Case, carrier: str, kw: float = 1e-3) -> np.ndarray:
+    """What a little more load costs a site a kWh, in each hour by itself."""
+    model = iesagg.Operation(case).model
+    kinds = list(case.devices["kind"])
+    load = model.site[0].device[kinds.index(f"{carrier}_load")].given
+    least = iesagg.solve(model)
+    costs = []
+    for hour in load.values():
+        given = hour.lb
+        hour.bounds = given + kw, given + kw
+        costs.append((iesagg.solve(model) - least) / kw)
+        hour.bounds = given, given
     return np.array(costs)
 
 
@@ -30,7 +32,7 @@ def site_day() -> None:
     """One site's net demand, and the shadow prices of its three balances."""
     name = lab_cases.SITE
     case = lab_cases.alone(name)
-    base, site = iesagg.baselines(case), iesagg.Operation(case, name).compile()
+    base = iesagg.baselines(case)
     fig, (above, below) = plt.subplots(2, sharex=True, figsize=(6, 5), height_ratios=[2, 3])
     plot_day(above, base.net_demand[name], baseline=0, fill=True, color=COLOURS["import"], lw=0)
     above.set(xlabel="", ylabel="Net demand (kW)")
@@ -38,7 +40,7 @@ def site_day() -> None:
     band = {"baseline": case.sell_price[0], "fill": True, "lw": 0, "color": "0.85"}
     plot_day(below, case.buy_price[0], label="the grid's, selling to buying", **band)
     for carrier, label in ("electric", "electricity"), ("heat", "heat"), ("cooling", "cooling"):
-        prices = _cost_of_more_load(site, carrier)
+        prices = _cost_of_more_load(case, carrier)
         plot_day(below, prices, color=COLOURS[carrier], lw=1.8, label=label)
     below.set_ylabel("Shadow price (CNY a kWh)")
     above.use_sticky_edges = below.use_sticky_edges = False

@@ -109,4 +109,6 @@ def test_chapters_labs_and_benchmarks_import_only_public_names(path):
     if path.suffix == ".ipynb":
         cells = [cell for cell in json.loads(code)["cells"] if cell["cell_type"] == "code"]
         code = "\n".join("".join(cell["source"]) for cell in cells)
-    assert inner_names(code) == set()
+    # The labs' solver runs in the page, and is given the model as arrays.
+    allowed = {"iesagg.solving.export.Export"} if path.parent.name == "labs" else set()
+    assert inner_names(code) <= allowed

@@ -1,6 +1,5 @@
 """The one model: what a reader can do with it, and the terms that every question must see."""
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -10,8 +9,9 @@ import pytest
 from pytest import approx
 
 import iesagg
-from iesagg import KINDS, Kind, LeftOut, Operation
-from iesagg.model.period import relax
+from iesagg import KINDS, Kind, Operation
+from iesagg.solving.period import relax
+from iesagg.solving.solver import Solver
 from tests.examples import device, hours, random_case, tiny
 from tests.operation.cases import with_forecasts
 
@@ -20,7 +20,7 @@ TWO_DAYS = {"days": 2}
 
 
 def alone(case):
-    return iesagg.baselines(case.in_full()).cost_per_day["A"]
+    return iesagg.baselines(case).cost_per_day["A"]
 
 
 def engines(**tables):
@@ -59,10 +59,9 @@ def test_a_readers_objective_is_solved_for_or_refused_and_never_dropped():
 
     with pytest.raises(iesagg.InputError, match="sets an objective"):
         iesagg.plan(engines(), rules=[clean])
-    daily = Operation(engines(period=TWO_DAYS), daily=True)
-    daily.model.cost.expr = daily.total("gas_kg")
-    with pytest.raises(iesagg.InputError, match="not daily"):
-        daily.solve()
+    two_days = Operation(engines(period=TWO_DAYS))
+    two_days.model.cost.expr = two_days.total("gas_kg")
+    assert two_days.solve().cost_per_day == approx(480)
 
 
 def test_a_readers_rule_reaches_the_plan_its_workers_and_the_cache():
@@ -177,7 +176,7 @@ def test_vehicles_get_their_energy_in_every_stay():
     for plan in found.plans.values():
         assert plan.schedule["A"].iloc[19:30].sum() == approx(400)
     assert found.table["cost_per_day"].tolist() == approx([220] * 4)
-    with pytest.warns(LeftOut, match="parked across midnight"):
+    with pytest.raises(iesagg.InputError, match="parked across midnight"):
         iesagg.firm_plan(case, "A")
 
 
@@ -216,7 +215,6 @@ def test_an_audit_holds_a_ramp_at_midnight_if_the_case_does(storage, missed):
 @pytest.mark.parametrize(
     "ask",
     [
-        iesagg.baselines,
         iesagg.virtual_units,
         iesagg.firm_front,
         lambda case: iesagg.firm_plan(case, "A"),
@@ -225,23 +223,16 @@ def test_an_audit_holds_a_ramp_at_midnight_if_the_case_does(storage, missed):
         lambda case: iesagg.exact_cost_curve(case, "A", case.times[0]),
     ],
 )
-def test_what_leaves_a_term_out_says_so(ask):
-    for _ in "cold", "from the cache":
-        with pytest.warns(LeftOut, match="leave out min_load"):
-            ask(least_load())
+def test_what_cannot_carry_a_term_stops_unless_the_case_is_simplified(ask):
+    with pytest.raises(iesagg.InputError, match="cannot carry min_load"):
+        ask(least_load())
+    assert ask(least_load().simplified()) is not None
 
 
-def test_what_honours_every_term_says_nothing():
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", LeftOut)
-        iesagg.plan(least_load())
-        iesagg.backtest(with_forecasts(least_load()), "A")
-        Operation(least_load()).solve()
-
-
-def test_the_objective_has_the_demand_charge():
-    case = tiny(device("electric_load", 10), tariff={"demand_charge": 31})
-    assert iesagg.solve(Operation(case).model) == approx(240 + 10)
+def test_the_costs_alone_hold_every_term():
+    """The engine would make the 300 kW at 0.2, but cannot run so low."""
+    assert alone(least_load()) == approx(24 * 300)
+    assert alone(least_load().simplified()) == approx(24 * 300 * 0.2)
 
 
 def test_a_backtest_does_not_depend_on_the_order_of_the_rows():
@@ -279,7 +270,7 @@ def test_a_peak_is_billed_in_the_month_on_the_wall():
     series = {"spiky": hours(1, h10=2, h23=5) + hours(1)}
     case = tiny(load, price=0, series=series, period=period, tariff={"demand_charge": 930})
     assert alone(case) == approx((20 * 31 + 50 * 30) / 2)
-    assert Operation(case, daily=True).solve().cost_per_day == approx(alone(case))
+    assert Operation(case).solve().cost_per_day == approx(alone(case))
 
 
 @pytest.mark.parametrize("seed, meter", [(0, "shared"), (2, "own"), (4, "own")])
@@ -294,7 +285,7 @@ def test_days_under_shared_peaks_cost_what_one_whole_programme_does(seed, meter)
         tariff={"network_charge": 0.15, "gas_price": 3, "demand_charge": 40, "sharing_fee": 0.03},
         cluster={"meter": meter},
     )
-    by_day = relax(Operation(case, daily=True).compile(), range(5))
+    by_day = relax(Solver.of(case, case.candidates, case.community), range(5))
     assert by_day.cost == approx(iesagg.solve(Operation(case).model), rel=1e-9)
     found = iesagg.plan(case)
     inside = [*found.plan.members, *case.community]

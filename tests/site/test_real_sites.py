@@ -11,8 +11,9 @@ import iesagg
 from iesagg import Infeasible, InputError, baselines, solve
 from iesagg.case.kinds import KINDS, Kind
 from iesagg.model.ledger import booked
-from iesagg.model.omissions import for_paper, left_out
-from iesagg.questions.footprint import spilled
+from iesagg.paper.omissions import for_paper
+from iesagg.questions.plan import spilled
+from iesagg.solving.solver import Solver
 
 GAS, TWO_DAYS = {"gas_price": 3.0}, {"days": 2}
 LOAD, BATTERY = device("electric_load", 10), device("battery", 50, energy_kwh=100)
@@ -23,7 +24,7 @@ ENGINE = device("cchp", 10, efficiency=0.5)
 def alone(*devices, sites=None, full=True, **more):
     """Site A's cost a day, once its set-points have been replayed."""
     case = tiny(*devices, solver={"gap": 0}, **more).with_sites(**sites or {})
-    base = baselines(case.in_full() if full else case)
+    base = baselines(case if full else for_paper(case.simplified()))
     replay_site(case, "A", base.dispatch, full)
     return base.cost_per_day["A"]
 
@@ -155,31 +156,32 @@ def test_a_site_with_everything_agrees_with_pypsa(seed, charge):
     from benchmarks.rivals import pypsa_cost
 
     case = real_case(seed, sites=1, ramps=False, demand_charge=charge).replace(solver={"gap": 0})
-    base = baselines(case.in_full())
+    base = baselines(case)
     net, running = replay_site(case, "S0", base.dispatch, full=True)
     paid = running + grid_bill(case, net.clip(min=0), (-net).clip(min=0))
     assert 2 * base.cost_per_day["S0"] == approx(paid)
     assert paid == approx(pypsa_cost(case, "S0", None), rel=1e-6)
-    assert base.cost_per_day["S0"] != approx(baselines(case).cost_per_day["S0"], rel=1e-4)
+    simple = baselines(for_paper(case.simplified()))
+    assert base.cost_per_day["S0"] != approx(simple.cost_per_day["S0"], rel=1e-4)
 
 
 def test_swapping_days_in_gives_what_building_them_does():
-    with pytest.warns(iesagg.LeftOut):
-        case = for_paper(real_case(4, days=4))
-    swapped = iesagg.Operation(case, daily=True).compile()
+    case = for_paper(real_case(4, days=4).simplified())
+    swapped = Solver.of(case, case.candidates, case.community)
+    assert swapped.days_at_once == 1
     for day in (2, 0, 1, 2):
         swapped.load(day)
         built = iesagg.Operation(case.window(range(day, day + 1)))
-        assert swapped.program.solve() == approx(solve(built.model))
+        assert swapped.least(swapped.cost) == approx(solve(built.model))
     cold = 0.8 * case.series.weather.to_numpy()
     swapped.show(case.window(range(1, 2), {"weather": cold[24:48]}))
     other = iesagg.Operation(case.with_series(weather=cold).window(range(1, 2)))
-    assert swapped.program.solve() == approx(solve(other.model))
+    assert swapped.least(swapped.cost) == approx(solve(other.model))
 
 
 def test_the_replay_catches_each_broken_rule():
     case = real_case(1, sites=1, days=1, gas_price=1)  # Cheap, so that the engine runs.
-    dispatch = baselines(case.in_full()).dispatch
+    dispatch = baselines(case).dispatch
     replay_site(case, "S0", dispatch, full=True)
     table = case.devices
     stricter = [
@@ -194,7 +196,7 @@ def test_the_replay_catches_each_broken_rule():
             replay_site(other, "S0", dispatch, full=True)
     case = tiny(device("battery", 10, energy_kwh=0, efficiency=0.5, exclusive=True), price=-1)
     with pytest.raises(AssertionError):
-        replay_site(case, "A", baselines(case).dispatch, full=True)
+        replay_site(case, "A", baselines(case.simplified()).dispatch, full=True)
 
 
 def test_a_new_kind_is_one_row(monkeypatch):
@@ -203,9 +205,10 @@ def test_a_new_kind_is_one_row(monkeypatch):
     assert solve(site_model(case, "A")) == approx(24 * 10 * 0.3)
 
 
-def test_what_is_left_out_is_named():
-    assert left_out(tiny(LOAD)) == []
-    assert 'min_load, start_cost, exclusive, storage = "period",' in left_out(real_case(0))[0]
+def test_what_the_papers_method_cannot_carry_is_named():
+    assert for_paper(plain := tiny(LOAD)) is plain
+    with pytest.raises(InputError, match="cannot carry min_load, start_cost, exclusive.*--simplify"):
+        for_paper(real_case(0))
 
 
 @pytest.mark.parametrize(
@@ -276,7 +279,7 @@ SPIKE = {"profile": "spike"}
 def test_an_infeasible_site_names_the_carrier_the_hour_and_the_limit(site, limits, message):
     series = {"spike": hours(1, h6=2), "up": hours(1, h6=0.1)}
     with pytest.raises(Infeasible, match=message):
-        baselines(tiny(*site, series=series).with_sites(**limits).in_full())
+        baselines(tiny(*site, series=series).with_sites(**limits))
 
 
 def test_sizes_and_money_may_be_in_any_unit():
