@@ -10,8 +10,9 @@ from iesagg.case import Case
 from iesagg.errors import InputError
 from iesagg.model.site import fixed_demand
 from iesagg.network import voltages
-from iesagg.network.feeder import Feeder, feeder_of
+from iesagg.network.feeder import Feeder
 from iesagg.network.losses import attribute_losses
+from iesagg.network.reading import feeder_of
 from iesagg.questions.baseline import usual_draw
 from iesagg.questions.plan import Plan
 from iesagg.tolerance import NOISE
@@ -43,13 +44,19 @@ class NetworkResult:
 
     def breach(self, what: str) -> str:
         """A sentence on the worst violation by ``what``; nothing if there is none."""
-        if (found := self.violations).empty:
+        found = self.violations
+        if found.empty:
             return ""
-        worst = found.iloc[(found["value"] / found["limit"] - 1).abs().fillna(np.inf).argmax()]
-        unit, cause = "kVA" if worst["kind"] == "overload" else "pu", "the flow does not converge"
-        if worst["kind"] != "not converged":
-            value, limit = (f"{worst[k]:,.5g} {unit}" for k in ("value", "limit"))
-            cause = f"{worst['kind']} at {worst['place']}, with {value} against {limit}"
+        excess = (found["value"] / found["limit"] - 1).abs()
+        worst = found.iloc[excess.fillna(np.inf).argmax()]  # No flow at all is worst of all.
+        if worst["kind"] == "not converged":
+            cause = "the flow does not converge"
+        else:
+            unit = "kVA" if worst["kind"] == "overload" else "pu"
+            cause = (
+                f"{worst['kind']} at {worst['place']}, with {worst['value']:,.5g} {unit} "
+                f"against {worst['limit']:,.5g} {unit}"
+            )
         return (
             f"The network cannot carry {what} in {found['time'].nunique():,} of "
             f"{len(self.table):,} steps. The worst is at {worst['time']:%Y-%m-%d %H:%M}: {cause}."
@@ -62,32 +69,34 @@ def power_flow(case: Case, plan: Plan | None = None) -> NetworkResult:
     Every site is on the feeder, member or not. A site draws at the case's power factor, lagging,
     and feeds in at unity.
     """
-    feeder, kw = feeder_of(case), site_draw(case, plan)
-    every = voltages.solve(feeder, kw.to_numpy())
-    converged = np.isfinite(every).all(axis=1)
-    phasors = every[converged]
+    feeder = feeder_of(case)
+    kw = site_draw(case, plan)
+    every_step = voltages.solve(feeder, kw.to_numpy())
+    converged = np.isfinite(every_step).all(axis=1)
+    phasors = every_step[converged]
     power = feeder.branch_power(phasors)
 
-    def framed(values: np.ndarray, columns: Any = None) -> pd.DataFrame:
+    def labelled(values: np.ndarray, columns: Any = None) -> pd.DataFrame:
         """Label the converged steps' values, and leave the other steps empty."""
         return pd.DataFrame(values, case.times[converged], columns).reindex(case.times)
 
     by_site, background = attribute_losses(feeder, phasors, kw.to_numpy()[converged])
-    voltage = framed(abs(phasors), feeder.buses.index)
-    flow = framed(abs(power).max(axis=1), feeder.branches.index)
-    table = framed(power.real.sum(axis=(1, 2)), ["loss_kw"]).assign(
+    background_kw = labelled(background * feeder.base_kva, ["background_loss_kw"])
+    voltage = labelled(abs(phasors), feeder.buses.index)
+    flow = labelled(abs(power).max(axis=1), feeder.branches.index)
+    table = labelled(power.real.sum(axis=(1, 2)), ["loss_kw"]).assign(
         min_voltage_pu=voltage.min(axis=1), max_voltage_pu=voltage.max(axis=1), converged=converged
     )
     return NetworkResult(
-        table,
-        voltage,
-        flow,
-        framed(by_site * feeder.base_kva, kw.columns),
-        framed(background * feeder.base_kva, ["background_loss_kw"]).background_loss_kw,
-        _violations(feeder, case.times, feeder.readings(every), converged),
-        feeder.buses,
-        feeder.branches,
-        feeder.notes,
+        table=table,
+        voltage=voltage,
+        flow_kva=flow,
+        site_loss_kw=labelled(by_site * feeder.base_kva, kw.columns),
+        background_loss_kw=background_kw["background_loss_kw"],
+        violations=_violations(feeder, case.times, feeder.readings(every_step), converged),
+        buses=feeder.buses,
+        branches=feeder.branches,
+        notes=feeder.notes,
     )
 
 
@@ -103,11 +112,11 @@ def site_draw(case: Case, plan: Plan | None = None) -> pd.DataFrame:
         raise InputError("The plan was made for another period than this case's.")
     inside = (*case.community, *plan.members)
     draw = usual_draw(case.in_full() if plan.model == "least_cost" else case, inside)
-    total = case.available(inside).ravel()
-    rate = plan.grid.curtailed_kw.to_numpy() / np.where(total > 0, total, np.inf)
+    available = case.available(inside).ravel()
+    curtailed_share = plan.grid.curtailed_kw.to_numpy() / np.where(available > 0, available, np.inf)
     for name in inside:
         net = plan.schedule[name] if name in plan.members else fixed_demand(case, [name]).ravel()
-        draw[name] = net + rate * case.available(name).ravel()
+        draw[name] = net + curtailed_share * case.available(name).ravel()
     if plan.draw is not None:
         draw[plan.draw.columns] = plan.draw
     return draw
@@ -116,9 +125,11 @@ def site_draw(case: Case, plan: Plan | None = None) -> pd.DataFrame:
 def _violations(
     feeder: Feeder, times: pd.DatetimeIndex, values: np.ndarray, converged: np.ndarray
 ) -> pd.DataFrame:
-    step, which = np.nonzero(feeder.excess(values) > NOISE)
-    broken = feeder.limits.iloc[which].assign(time=times[step], value=values[step, which])
-    failed = {"time": times[~converged], "place": "network", "kind": "not converged"}
-    found = pd.DataFrame({**failed, "value": np.nan, "limit": np.nan})
-    found = pd.concat([found, broken[found.columns]])
-    return found.sort_values("time", kind="stable", ignore_index=True)
+    """A row for each limit that is broken in a step, and for each step that has no flow."""
+    step, limit = np.nonzero(feeder.excess(values) > NOISE)
+    broken = feeder.limits.iloc[limit].assign(time=times[step], value=values[step, limit])
+    failed = pd.DataFrame({"time": times[~converged]}).assign(
+        place="network", kind="not converged", value=np.nan, limit=np.nan
+    )
+    both = pd.concat([failed, broken[failed.columns]])
+    return both.sort_values("time", kind="stable", ignore_index=True)

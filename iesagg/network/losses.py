@@ -21,11 +21,21 @@ def attribute_losses(
     the others' lowers the losses, and its part is negative. The background is what the network's
     own loads, generators, shunts and taps would lose with the sites' currents taken away.
     """
-    at, draw = feeder.site_buses, kw * feeder.kva_per_kw(kw) / feeder.base_kva
-    branches = feeder.admittance(shunts=False)
+    draw = kw * feeder.kva_per_kw(kw) / feeder.base_kva
+    current = np.conj(draw / voltage[:, feeder.site_buses])
+    fall = _voltage_fall(feeder)
+    without_sites = voltage + current @ fall.T
+    # At voltages V, the branches lose conj(V) G V, where G is the Hermitian part of their matrix.
+    branches = feeder.bus_matrix(feeder.sections)
+    conductance = (branches + branches.conj().T) / 2
+    by_site = -current.conj() * ((voltage + without_sites) @ conductance.T @ fall.conj())
+    background = without_sites.conj() * (without_sites @ conductance.T)
+    return by_site.real, background.real.sum(axis=1)
+
+
+def _voltage_fall(feeder: Feeder) -> np.ndarray:
+    """The fall in each bus's voltage for a unit of current drawn by each site: bus x site."""
     free = np.flatnonzero(~feeder.buses.slack)
-    # The fall in every bus's voltage for a unit of current drawn by each site.
-    fall = np.zeros((len(feeder.buses), len(at)), complex)
     try:
         factors = splu(sparse.csc_array(feeder.admittance()[free][:, free]))
     except RuntimeError:
@@ -33,9 +43,7 @@ def attribute_losses(
             f"{feeder.settings.file}: the admittances cancel, so no voltages follow from them. "
             "Look for impedances of the wrong sign, or far too large or too small."
         ) from None
-    fall[free] = factors.solve((free[:, None] == at).astype(complex))
-    current = np.conj(draw / voltage[:, at])
-    without = voltage + current @ fall.T
-    conductance = (branches + branches.conj().T) / 2
-    by_site = -current.conj() * ((voltage + without) @ conductance.T @ fall.conj())
-    return by_site.real, (without.conj() * (without @ conductance.T)).real.sum(axis=1)
+    unit_currents = np.where(free[:, None] == feeder.site_buses, 1 + 0j, 0)
+    fall = np.zeros((len(feeder.buses), len(feeder.site_buses)), complex)
+    fall[free] = factors.solve(unit_currents)
+    return fall

@@ -14,45 +14,70 @@ import numpy as np
 #: Characters in an expression. With this limit, the work stays in proportion to the file.
 LONGEST = 300
 FUNCTIONS = {
-    **{"sqrt": np.sqrt, "abs": np.abs, "sin": np.sin, "cos": np.cos, "tan": np.tan},
-    **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan},
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
 }
 #: ``.*`` and ``./`` are parsed as ``@`` and ``//``, which have the same precedence in Python.
 _OPERATORS: dict[type, Any] = {
-    **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide},
-    **{ast.MatMult: np.multiply, ast.FloorDiv: np.divide, ast.Pow: np.power},
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.MatMult: np.multiply,
+    ast.FloorDiv: np.divide,
+    ast.Pow: np.power,
 }
 #: A comment, a continuation or a text. A quote right after a value is a transpose.
 _ASIDE = re.compile(r"""[%#].*|\.\.\..*\n?|'(?<![\w\])}.]')[^'\n]*'|"[^"\n]*\"""")
-_BRACKET, _BREAK = re.compile(r"[][(){}]"), re.compile(r"[][(){};,\n]")
+_BRACKET = re.compile(r"[][(){}]")
+_BRACKET_OR_BREAK = re.compile(r"[][(){};,\n]")
+
+
+def _without_block_comments(text: str) -> str:
+    """The text with every line from ``%{`` to ``%}`` left empty. Such comments may nest."""
+    lines = []
+    depth = 0
+    for line in re.split(r"\r\n?|\n", text):
+        if line.strip() == "%{":
+            depth += 1
+        lines.append("" if depth else line)
+        if depth and line.strip() == "%}":
+            depth -= 1
+    return "\n".join(lines)
+
+
+def _stand_in(aside: re.Match) -> str:
+    """What takes the place of a continuation, a text or a comment."""
+    if aside[0].startswith("..."):
+        return "\v"  # A vertical tab is counted as a line, but is only a space.
+    return "''" if aside[0][0] in "'\"" else ""
 
 
 def statements(text: str) -> Iterator[tuple[int, str]]:
     """Each statement, without comments and with its texts emptied, and the line that it is on."""
-    lines, depth = re.split(r"\r\n?|\n", text), 0
-    for number, line in enumerate(lines):
-        depth += line.strip() == "%{"
-        if depth:
-            lines[number] = ""
-            depth -= line.strip() == "%}"
-    # A vertical tab stands for a continued line: it is counted, but is only a space.
-    stand_in = {".": "\v", "'": "''", '"': "''"}
-    text = _ASIDE.sub(lambda aside: stand_in.get(aside[0][0], ""), "\n".join(lines)) + "\n"
-    start = at = depth = 0
-    number = 1
-    while mark := (_BRACKET if depth else _BREAK).search(text, at):
-        at = mark.end()
+    text = _ASIDE.sub(_stand_in, _without_block_comments(text)) + "\n"
+    line = 1
+    depth = 0  # Inside brackets, a comma, a semicolon or a new line does not end the statement.
+    start = position = 0
+    while mark := (_BRACKET if depth else _BRACKET_OR_BREAK).search(text, position):
+        position = mark.end()
         if mark[0] in "([{":
             depth += 1
         elif mark[0] in ")]}":
             depth = max(depth - 1, 0)
         else:
-            if statement := text[start : at - 1].strip():
-                yield number, statement.replace("\v", " ")
-            number += text.count("\n", start, at) + text.count("\v", start, at)
-            start = at
+            if statement := text[start : mark.start()].strip():
+                yield line, statement.replace("\v", " ")
+            line += text.count("\n", start, position) + text.count("\v", start, position)
+            start = position
     if depth:
-        raise ValueError(f"line {number}: a bracket is never closed")
+        raise ValueError(f"line {line}: a bracket is never closed")
 
 
 def parse(expression: str) -> ast.expr:
@@ -60,6 +85,7 @@ def parse(expression: str) -> ast.expr:
     text = " ".join(expression.split())
     if len(text) > LONGEST or not re.fullmatch(r"[-+*/^.,:()\[\]\w ]+", text, re.ASCII):
         raise ValueError(expression)
+    # [a b] becomes [a,b], and an index a:b becomes span(a,b).
     text = re.sub(r"\[([\w ,]*)\]", lambda m: f"[{','.join(m[1].replace(',', ' ').split())}]", text)
     text = re.sub(r"(?<=[(,]) ?(\w+) ?: ?(\w+) ?(?=[,)])", r"span(\1,\2)", text)
     for old, new in (":", "span()"), (".*", "@"), ("./", "//"), ("^", "**"):
@@ -82,7 +108,8 @@ def places(node: ast.expr, count: int, names: Mapping[str, Any]) -> np.ndarray:
             found = [value(item, names) for item in items]
         case _:
             found = [value(node, names)]
-    if not found or any(np.ndim(x) or not 1 <= x <= count or x % 1 for x in found):
+    in_range = all(np.ndim(x) == 0 and 1 <= x <= count and x % 1 == 0 for x in found)
+    if not found or not in_range:
         raise ValueError("not an index")
     return np.array(found, int) - 1
 
@@ -103,13 +130,21 @@ def value(node: ast.expr, names: Mapping[str, Any]) -> Any:
             part = matrix[np.ix_(places(rows, height, names), places(columns, width, names))]
             return part.item() if part.size == 1 else part
         case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
-            a, b, kind = value(left, names), value(right, names), type(operator)
-            both, chained = np.ndim(a) and np.ndim(b), "**" in ast.unparse(right)
-            # These are matrix algebra in MATLAB, or are read in another order than in Python.
-            if not (
-                (both and (kind is ast.Mult or a.shape != b.shape))
-                or (kind is ast.Div and np.ndim(b))
-                or (kind is ast.Pow and (np.ndim(a) or np.ndim(b) or chained))
-            ):
-                return _OPERATORS[kind](a, b)
+            a, b = value(left, names), value(right, names)
+            if _is_elementwise(node, a, b):
+                return _OPERATORS[type(operator)](a, b)
     raise ValueError("not plain arithmetic")
+
+
+def _is_elementwise(node: ast.BinOp, a: Any, b: Any) -> bool:
+    """Whether MATLAB applies this operator to ``a`` and ``b`` element by element, as NumPy does."""
+    a_is_matrix, b_is_matrix = np.ndim(a) > 0, np.ndim(b) > 0
+    match node.op:
+        case ast.Mult():
+            return not (a_is_matrix and b_is_matrix)
+        case ast.Div():
+            return not b_is_matrix
+        case ast.Pow():
+            is_chained = "**" in ast.unparse(node.right)  # MATLAB reads 2^3^2 from the left.
+            return not (a_is_matrix or b_is_matrix or is_chained)
+    return not (a_is_matrix and b_is_matrix) or a.shape == b.shape

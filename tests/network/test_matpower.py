@@ -39,10 +39,10 @@ mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;
 
 
 def test_ohms_and_kilowatts_are_converted():
-    base, tables = read_matpower(CONVERTED, "own.m")
-    assert base == 2
-    assert tables["branch"][["r", "x"]].to_numpy() == approx(np.array([[0.1, 0.05], [0.02, 0.04]]))
-    assert tables["bus"][["Pd", "Qd"]].to_numpy()[1] == approx([0.9, 0.1])
+    file = read_matpower(CONVERTED, "own.m")
+    assert file.base_mva == 2
+    assert file.branch[["r", "x"]].to_numpy() == approx(np.array([[0.1, 0.05], [0.02, 0.04]]))
+    assert file.bus[["Pd", "Qd"]].to_numpy()[1] == approx([0.9, 0.1])
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_ohms_and_kilowatts_are_converted():
     ],
 )
 def test_plain_arithmetic_is_followed(code, expected):
-    assert list(read_matpower(TABLES + code, "own.m")[1]["bus"].Qd) == approx(expected)
+    assert list(read_matpower(TABLES + code, "own.m").bus.Qd) == approx(expected)
 
 
 @pytest.mark.parametrize(

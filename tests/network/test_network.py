@@ -16,6 +16,7 @@ from iesagg.network.flow import site_draw
 from iesagg.network.matpower import COLUMNS, read_matpower
 from iesagg.paper.firm_plans import firm_plan
 
+TABLES = "bus", "gen", "branch"
 #: 1 MVA base; a resistance of 0.1 pu and a rating of 800 kVA from the slack bus 7 to bus 3.
 LINE = """
 mpc.baseMVA = 1;
@@ -44,7 +45,7 @@ def on_network(sites, text=None, price=0.3, fixed=(), **network):
 
 def as_text(ppc):
     text = f"mpc.baseMVA = {ppc['baseMVA']};\n"
-    for key in COLUMNS:
+    for key in TABLES:
         rows = ";\n".join(" ".join(map(str, row)) for row in ppc[key])
         text += f"mpc.{key} = [\n{rows}\n];\n"
     return text
@@ -77,11 +78,12 @@ def random_sites(buses, kw):
 
 
 def test_the_bundled_file_is_pypowers_case57():
-    base, tables = read_matpower((DATA / "ieee57.m").read_text(), "ieee57")
+    file = read_matpower((DATA / "ieee57.m").read_text(), "ieee57")
     ppc = pypower.case57()
-    assert base == 100
-    for key, columns in COLUMNS.items():
-        assert np.array_equal(tables[key][list(columns)], ppc[key][:, list(columns.values())])
+    assert file.base_mva == 100
+    for key in TABLES:
+        names, places = list(COLUMNS[key]), list(COLUMNS[key].values())
+        assert np.array_equal(getattr(file, key)[names], ppc[key][:, places])
 
 
 def test_the_bundled_feeder_agrees_with_pypower():
@@ -110,6 +112,58 @@ def test_an_own_file_keeps_its_taps_shunts_charging_loads_and_generators(held):
     ppc["branch"] = np.delete(ppc["branch"], 5, axis=0)
     assert_like_pypower(result, ppc, sites)
     assert ["hold the voltage at 5 of" in note for note in result.notes] == [True] * held
+
+
+def behind_a_transformer(degrees, held):
+    """A ring of three buses hangs on the slack bus by a transformer. Bus 3 has a generator."""
+    bus = np.tile([0, 1, 0, 0, 0, 0, 1, 1, 0, 10, 1, 1.1, 0.9], (4, 1))
+    bus[:, 0], bus[:, 1] = [1, 2, 3, 4], [3, 1, 2 if held else 1, 1]
+    gen = [[at, mw, 0, 9, -9, 1, 10, 1, 9, 0, *[0] * 11] for at, mw in [(1, 0), (3, 0.5)]]
+    lines = [
+        [a, b, 0.02, 0.03, 0, 0, 0, 0, 0, 0, 1, -360, 360] for a, b in [(2, 3), (3, 4), (4, 2)]
+    ]
+    branch = [[1, 2, 0.005, 0.05, 0, 0, 0, 0, 1, degrees, 1, -360, 360], *lines]
+    return {
+        "version": "2",
+        "baseMVA": 10,
+        "bus": bus,
+        "gen": np.array(gen),
+        "branch": np.array(branch),
+    }
+
+
+@pytest.mark.parametrize("held", [True, False])
+@pytest.mark.parametrize("degrees", [30, -30, 90, 150, 180, 330])
+def test_a_transformers_phase_shift_turns_the_voltages_and_changes_nothing_else(degrees, held):
+    """The file's angles are all zero. PYPOWER finds the true flow only from turned ones."""
+    ppc, sites = behind_a_transformer(degrees, held), random_sites([3, 4], 2000)
+    result = power_flow(on_network(sites, as_text(ppc)))
+    unshifted = power_flow(on_network(sites, as_text(behind_a_transformer(0, held))))
+    assert result.voltage.to_numpy() == approx(unshifted.voltage.to_numpy(), abs=1e-8)
+    assert result.site_loss_kw.to_numpy() == approx(unshifted.site_loss_kw.to_numpy(), abs=1e-4)
+    ppc["bus"][1:, 8] = -degrees
+    assert_like_pypower(result, ppc, sites)
+
+
+@pytest.mark.parametrize("name", ["case57", "case118", "case300"])
+def test_large_networks_behind_phase_shifts_keep_their_flow(name):
+    """Turning every second bus by 150 degrees, and each branch to match, is the same network."""
+    ppc = getattr(pypower, name)()
+    ppc["bus"], ppc["branch"] = ppc["bus"].astype(float), ppc["branch"].astype(float)
+    sites = random_sites([3], 1000)
+    before = power_flow(on_network(sites, as_text(ppc)))
+    ppc["branch"][:, 9] += 150 * (ppc["branch"][:, 0] % 2 - ppc["branch"][:, 1] % 2)
+    after = power_flow(on_network(sites, as_text(ppc)))
+    assert before.table.converged.all()
+    assert after.voltage.to_numpy() == approx(before.voltage.to_numpy(), abs=1e-7)
+
+
+def test_a_dc_line_is_refused_only_while_it_is_in_service():
+    text = LINE + "mpc.dcline = [7 3 0 0.1 0.1; 7 3 STATUS 0.2 0.2];\nmpc.dclinecost = [2 0];"
+    assert check_network(on_network({"A": (3, [1])}, text.replace("STATUS", "0")))
+    for active in text.replace("STATUS", "1"), text.replace("STATUS", "0") + "mpc.dcline(2, 3) = 1":
+        with pytest.raises(InputError, match="own.m, mpc.dcline row 2: a DC line.*status 0"):
+            check_network(on_network({"A": (3, [1])}, active))
 
 
 def test_generators_hold_case30_up_through_large_swings_until_no_flow_exists():
