@@ -1,6 +1,5 @@
 """The feeder that the sites stand on: AC power flows, violations and losses."""
 
-from iesagg.network.flow import NetworkResult, power_flow
-from iesagg.network.reading import check_network
+import lazy_loader
 
-__all__ = ["NetworkResult", "check_network", "power_flow"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

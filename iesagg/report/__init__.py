@@ -1,6 +1,5 @@
 """Result files and the one-page report."""
 
-from iesagg.report.folder import check_destination, load_results
-from iesagg.report.results import write_audit, write_results, write_units
+import lazy_loader
 
-__all__ = ["check_destination", "load_results", "write_audit", "write_results", "write_units"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import pandas as pd
 
 from iesagg.model.ledger import booked, money
 from iesagg.model.sizes import as_built, shares_in
-from iesagg.report.results import inputs, plan_tables
+from iesagg.report.summaries import inputs
+from iesagg.report.tables import plan_tables
 from iesagg.tolerance import Scale
 
 if TYPE_CHECKING:
@@ -34,22 +36,13 @@ def worst_day(result: Backtest, policy: str = "rolling") -> tuple[int, float]:
 
 
 def worst_day_causes(result: Backtest) -> dict[str, Any]:
-    """The ``date`` of the worst day, the ``item`` that rose most, and the worst ``forecast``.
-
-    A series' error is weighed by the kW of the devices that follow it.
-    """
-    (day, extra), case = worst_day(result), result.case
-    date = case.dates[day]
-    ours, best = (money(result.plans[k].ledger).iloc[day] for k in ("rolling", "perfect"))
-    rise = ours.sub(best, fill_value=0).groupby("item").sum()
-    built = as_built(case, shares_in(case, result.plans["perfect"].dispatch))
-    sites = map(built.site, [*result.members, *case.community])
-    users = [(s, d.power_kw) for site in sites for d in site.devices for s in d.profiles.values()]
-    kw = pd.DataFrame(users, columns=["series", "kw"]).groupby("series")["kw"].sum()
-    table = result.forecasts[result.forecasts["time"].between(date, date + pd.Timedelta("1439min"))]
-    error = (table["forecast"] - table["actual"]).abs().groupby(table["series"]).sum()
-    missed = (case.step_hours * error * kw).dropna()
-    missed = missed[missed > Scale.of(case).noise_kw]
+    """The ``date`` of the worst day, the ``item`` that rose most, and the worst ``forecast``."""
+    day, extra = worst_day(result)
+    date = result.case.dates[day]
+    rolling = money(result.plans["rolling"].ledger).iloc[day]
+    perfect = money(result.plans["perfect"].ledger).iloc[day]
+    rise = rolling.sub(perfect, fill_value=0).groupby("item").sum()
+    missed = _missed_kwh(result, date)
     return {
         "date": f"{date:%Y-%m-%d}",
         "cost_above_perfect": extra,
@@ -60,16 +53,34 @@ def worst_day_causes(result: Backtest) -> dict[str, Any]:
     }
 
 
+def _missed_kwh(result: Backtest, date: pd.Timestamp) -> pd.Series:
+    """A day's forecast error by series, weighed by the kW of the devices that follow each."""
+    case = result.case
+    built = as_built(case, shares_in(case, result.plans["perfect"].dispatch))
+    following_kw: dict[str, float] = defaultdict(float)
+    for name in [*result.members, *case.community]:
+        for device in built.site(name).devices:
+            for series in device.profiles.values():
+                following_kw[series] += device.power_kw
+    table = result.forecasts[result.forecasts["time"].dt.normalize() == date]
+    error = (table["forecast"] - table["actual"]).abs().groupby(table["series"]).sum()
+    missed = (case.step_hours * error * pd.Series(following_kw, dtype=float)).dropna()
+    return missed[missed > Scale.of(case).noise_kw]
+
+
 def reconciliation(result: Backtest) -> dict[str, Any]:
     """What not knowing tomorrow does: the savings fall by the cluster's loss less its sites'."""
-    saved, planned = result.table["savings_per_day"][["rolling", "perfect"]]
-    cost, alone = result.table["cost_per_day"], result.alone.sum()
-    enough = planned > 100 * Scale.of(result.case).noise_money
+    savings = result.table["savings_per_day"]
+    cost = result.table["cost_per_day"]
+    cost_alone = result.alone.sum()
+    surviving_share = None
+    if savings["perfect"] > 100 * Scale.of(result.case).noise_money:
+        surviving_share = savings["rolling"] / savings["perfect"]
     return {
-        "savings_fall_per_day": planned - saved,
+        "savings_fall_per_day": savings["perfect"] - savings["rolling"],
         "cluster_loses_per_day": cost["rolling"] - cost["perfect"],
-        "alone_lose_per_day": alone["rolling"] - alone["perfect"],
-        "surviving_share": saved / planned if enough else None,
+        "alone_lose_per_day": cost_alone["rolling"] - cost_alone["perfect"],
+        "surviving_share": surviving_share,
     }
 
 
@@ -77,21 +88,24 @@ def forecast_errors(result: Backtest) -> pd.DataFrame:
     """By series: the mean absolute ``error`` and the ``bias``, as shares of what came."""
     table = result.forecasts
     miss = table["forecast"] - table["actual"]
-    means = table.assign(error=miss.abs(), bias=miss).groupby("series")
-    usual = means["actual"].mean().replace(0, np.nan)
-    shares = means[["error", "bias"]].mean().div(usual, axis=0)
-    return shares.assign(supplied=means["supplied"].first())
+    by_series = table.assign(error=miss.abs(), bias=miss).groupby("series")
+    mean = by_series["actual"].mean().replace(0, np.nan)
+    shares = by_series[["error", "bias"]].mean().div(mean, axis=0)
+    return shares.assign(supplied=by_series["supplied"].first())
 
 
 def verdict(result: Backtest) -> str:
     """What is left of the savings, in a few sentences."""
-    table, unit = result.table, f"{result.case.settings.currency} a day"
-    saved, planned = table["savings_per_day"][["rolling", "perfect"]]
-    _, cluster, _, share = reconciliation(result).values()
+    unit = f"{result.case.settings.currency} a day"
+    savings = result.table["savings_per_day"]
+    figures = reconciliation(result)
     # The figures are rounded first, so that they add up as they are printed.
-    digits = 0 if max(abs(saved), abs(planned)) >= 10 else 2
-    saved, planned, cluster = (round(x, digits) for x in (saved, planned, cluster))
-    fall, alone = planned - saved, cluster - (planned - saved)
+    digits = 0 if savings[["rolling", "perfect"]].abs().max() >= 10 else 2
+    saved = round(float(savings["rolling"]), digits)
+    planned = round(float(savings["perfect"]), digits)
+    cluster_loses = round(figures["cluster_loses_per_day"], digits)
+    fall = planned - saved
+    alone_lose = cluster_loses - fall
 
     def by(amount: float, up: str, down: str) -> str:
         return f"{up if amount >= 0 else down} by {abs(amount):,.{digits}f}"
@@ -99,13 +113,14 @@ def verdict(result: Backtest) -> str:
     outcome = f"saves {saved:z,.{digits}f} {unit} against"
     if saved < -100 * Scale.of(result.case).noise_money:
         outcome = f"costs {-saved:,.{digits}f} {unit} more than"
+    share = figures["surviving_share"]
     kept = "" if share is None else f", so {max(share, 0):.1%} of them survive"
     return (
         f"Planning again at every step, the cluster {outcome} its sites doing the same alone. "
         f"With perfect foresight on both sides, the savings are {planned:z,.{digits}f}{kept}. "
         f"They {by(fall, 'fall', 'rise')} because, without foresight, the cluster's cost "
-        f"{by(cluster, 'rises', 'falls')} and that of its sites alone "
-        f"{by(alone, 'rises', 'falls')}."
+        f"{by(cluster_loses, 'rises', 'falls')} and that of its sites alone "
+        f"{by(alone_lose, 'rises', 'falls')}."
     )
 
 
@@ -114,11 +129,13 @@ def headline(result: Backtest) -> list[str]:
     who = "+".join(result.members) or "no members"
     lines = [f"Backtest of {who}. {verdict(result)}"]
     for policy, row in result.table.iterrows():
-        lines.append(
+        line = (
             f"{policy:<10} costs {row['cost_per_day']:z,.2f} and saves "
             f"{row['savings_per_day']:z,.2f} a day, peaks at {row['peak_import_kw']:,.1f} kW"
-            + (f", and scores {row['score']:z.2f}" if np.isfinite(row["score"]) else "")
         )
+        if np.isfinite(row["score"]):
+            line += f", and scores {row['score']:z.2f}"
+        lines.append(line)
     return [*lines, *result.cautions, *result.notes]
 
 
@@ -139,11 +156,15 @@ def summarise(result: Backtest) -> dict[str, Any]:
 
 
 def tables(result: Backtest) -> dict[str, pd.DataFrame]:
-    found = plan_tables(result.plans["rolling"]) | {
+    """The tables of a backtest, by the names of their files."""
+    files = {
+        **plan_tables(result.plans["rolling"]),
         "backtest": result.table.reset_index(),
         "settlement": result.settlement.reset_index(),
         "days": result.days,
         "forecasts": result.forecasts.drop(columns="supplied"),
         "trouble": result.trouble,
     }
-    return found if result.violations is None else found | {"violations": result.violations}
+    if result.violations is not None:
+        files["violations"] = result.violations
+    return files

@@ -11,17 +11,21 @@ from iesagg.report.layout import ITEM_NAMES, draw, fill
 
 
 def render(result: Backtest, summary: dict[str, Any]) -> str:
-    case, day = result.case, worst_day(result)[0]
+    """The page, given the backtest and its summary."""
+    case = result.case
+    day, _ = worst_day(result)
     figures = {
         "costs": draw(lambda ax: plots.plot_extra_costs(ax, result)),
         "peaks": draw(lambda ax: plots.plot_daily_peaks(ax, result)),
         "worst": draw(lambda ax: plots.plot_policies(ax, result, day)),
         "forecast": draw(lambda ax: plots.plot_forecast(ax, result, day)),
     }
-    imports = pd.DataFrame({k: plan.grid["import_kw"] for k, plan in result.plans.items()})
+    imports = pd.DataFrame({name: plan.grid["import_kw"] for name, plan in result.plans.items()})
     months = imports.groupby(case.times.strftime("%Y-%m")).max()
     trouble = result.trouble.query("kind != 'missed'")
-    trouble = trouble.pivot_table("kwh", "policy", ["kind", "situation"], "sum", fill_value=0)
+    trouble = trouble.pivot_table(
+        values="kwh", index="policy", columns=["kind", "situation"], aggfunc="sum", fill_value=0
+    )
     return fill(
         "backtest.html",
         case=case,

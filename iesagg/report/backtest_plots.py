@@ -24,12 +24,14 @@ _SHOWN = ("perfect", "day_ahead", "rolling")
 def plot_extra_costs(ax: Axes, result: Backtest) -> Axes:
     """What each policy costs above ``perfect``, in the demand charge and in everything else."""
     extra = extra_costs(result).drop("perfect")
-    charged = result.case.settings.tariff.demand_charge or extra["demand_charge"].any()
-    parts = [("energy", "energy, gas and O&M", TEAL), ("demand_charge", "demand charge", INDIGO)]
-    parts = parts if charged else parts[:1]
-    rows, height = np.arange(len(extra)), 0.76 / len(parts)
-    for k, (column, label, colour) in enumerate(parts):
-        ax.barh(rows + (k + 0.5) * height - 0.38, extra[column], height, color=colour, label=label)
+    bars = {"energy, gas and O&M": extra["energy"]}
+    if result.case.settings.tariff.demand_charge or extra["demand_charge"].any():
+        bars["demand charge"] = extra["demand_charge"]
+    rows = np.arange(len(extra))
+    height = 0.76 / len(bars)  # A policy's bars stand side by side, centred on its row.
+    for k, (label, costs) in enumerate(bars.items()):
+        middle = rows + (k + 0.5) * height - 0.38
+        ax.barh(middle, costs, height, color=(TEAL, INDIGO)[k], label=label)
     ax.axvline(0, color=INK, linewidth=0.8)
     ax.set_yticks(rows, extra.index)
     ax.invert_yaxis()
@@ -40,11 +42,13 @@ def plot_extra_costs(ax: Axes, result: Backtest) -> Axes:
 
 def plot_daily_peaks(ax: Axes, result: Backtest) -> Axes:
     """Each day's greatest import under three policies, and the guess of the month's peak."""
-    days, edges = result.days.groupby("policy"), np.arange(result.case.days + 1)
+    days = result.days.groupby("policy")
+    edges = np.arange(result.case.days + 1)
     for policy in _SHOWN:
-        kw, colour = days.get_group(policy)["peak_import_kw"], POLICY_COLOURS[policy]
-        ax.stairs(kw, edges, baseline=None, color=colour, label=policy)
-    if (guess := days.get_group("rolling")["peak_guess_kw"]).notna().any():
+        kw = days.get_group(policy)["peak_import_kw"]
+        ax.stairs(kw, edges, baseline=None, color=POLICY_COLOURS[policy], label=policy)
+    guess = days.get_group("rolling")["peak_guess_kw"]
+    if guess.notna().any():
         ax.stairs(guess, edges, baseline=None, color=INK, linestyle=":", label="guess")
     ax.set(xlabel="Days since the start", ylabel="Greatest import of the day (kW)", xmargin=0)
     ax.set_ylim(bottom=0)
@@ -65,13 +69,15 @@ def plot_policies(ax: Axes, result: Backtest, day: int, policies: Sequence[str] 
 
 def plot_forecast(ax: Axes, result: Backtest, day: int) -> Axes:
     """One day's electric load less wind and PV, as forecast at midnight and as it came."""
-    case, series = result.case, result.forecasts.groupby("series")
-    for column, label, colour, dashes in (
-        ("forecast", "forecast", COLOURS["promised"], "--"),
-        ("actual", "what came", INK, "-"),
-    ):
-        seen = case.window(range(case.days), {str(k): own[column].to_numpy() for k, own in series})
-        kw = fixed_demand(seen, [*result.members, *case.community])[day]
-        plot_day(ax, kw, color=colour, linestyle=dashes, label=label)
+    case = result.case
+
+    def net_load(column: str) -> np.ndarray:
+        by_series = result.forecasts.groupby("series")[column]
+        series = {str(name): values.to_numpy() for name, values in by_series}
+        seen = case.window(range(case.days), series)
+        return fixed_demand(seen, [*result.members, *case.community])[day]
+
+    plot_day(ax, net_load("forecast"), color=COLOURS["promised"], linestyle="--", label="forecast")
+    plot_day(ax, net_load("actual"), color=INK, linestyle="-", label="what came")
     ax.set_ylabel("Load less wind and PV (kW)")
     return legend_above(ax)

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from iesagg.paper.regional import regional_figures
-from iesagg.report.results import reporting
+from iesagg.report.writing import report_of
 
 if TYPE_CHECKING:
-    from iesagg.case import Case
-    from iesagg.paper.audit import Audit
-    from iesagg.questions.baseline import Baselines
-    from iesagg.questions.plan import Plan
+    from iesagg import Audit, Baselines, Case, Plan
 
 
 def headline(result: Any) -> list[str]:
     """The lines to print for the result of `run`, `plan` or `backtest`."""
-    return import_module(reporting(result)[1]).headline(result)
+    return report_of(result).contents.headline(result)
 
 
 def plan_line(label: str, plan: Plan, currency: str) -> str:
@@ -38,5 +34,6 @@ def audit_lines(audit: Audit, currency: str) -> list[str]:
 
 
 def region_line(case: Case, plan: Plan, base: Baselines) -> str:
-    ours, alone = (regional_figures(case, each, base)["peak_import_kw"] for each in (plan, None))
-    return f"All sites together peak at {ours:,.1f} kW, against {alone:,.1f} kW with each alone."
+    planned = regional_figures(case, plan, base)["peak_import_kw"]
+    alone = regional_figures(case, None, base)["peak_import_kw"]
+    return f"All sites together peak at {planned:,.1f} kW, against {alone:,.1f} kW with each alone."

@@ -22,7 +22,8 @@ from iesagg.report.style import style
 
 #: Text stays text, for the browser to draw in whatever font has the characters.
 SVG_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "iesagg", "text.parse_math": False}
-WIDTH, HEIGHT = 5.2, 3.3
+#: Sizes of figures, in inches.
+WIDTH, HEIGHT, MAP_HEIGHT = 5.2, 3.3, 4
 #: A larger network is slow to lay out and too dense to read.
 MAX_MAP_BUSES = 500
 #: How a page calls the items of a bill.
@@ -46,9 +47,10 @@ def draw_with_axes(plot: Callable[[Axes], Axes], height: float = HEIGHT) -> tupl
     """As :func:`draw`, with the axis, for a caller that needs to know where things were put."""
     with mpl.rc_context(style() | SVG_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure, text = Figure((WIDTH, height)), io.StringIO()
+        figure = Figure((WIDTH, height))
         ax = plot(figure.add_subplot())
         blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+        text = io.StringIO()
         figure.savefig(text, format="svg", metadata=blank)
     # Matplotlib has escaped the text in it.
     return Markup("<svg" + text.getvalue().partition("<svg")[2]), ax
@@ -72,13 +74,14 @@ def plan_figures(
     figures = {"grid": draw(partial(plots.plot_grid, case=case, plan=plan, day=day))}
     if plan.members:
         schedule = partial(plots.plot_schedule, case=case, plan=plan, day=day)
-        named = min(len(plan.members), plots.MAX_STACKED)
-        figures["schedule"] = draw(schedule, HEIGHT + 0.12 * max(named - 6, 0))
+        in_legend = min(len(plan.members), plots.MAX_STACKED)
+        room_for_legend = 0.12 * max(in_legend - 6, 0)
+        figures["schedule"] = draw(schedule, HEIGHT + room_for_legend)
     if flow is not None and alone is not None:
         branches = flow.branches[["from_bus", "to_bus"]].to_numpy().tolist()
         if len(flow.buses) <= MAX_MAP_BUSES:
             chart = partial(maps.plot_network, case=case, branches=branches, members=plan.members)
-            figures["map"] = draw(chart, 4)
+            figures["map"] = draw(chart, MAP_HEIGHT)
 
         def voltages(ax: Axes) -> Axes:
             plots.plot_voltages(ax, case, alone.table, "baseline", "alone")

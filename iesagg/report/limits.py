@@ -18,31 +18,46 @@ SHOWN = 3
 
 def cost_lines(result: Recommendation) -> list[str]:
     """What holding the limits costs, whom they keep out, and whether doing nothing holds them."""
-    case, limits, members, said = result.case, result.limits, result.plan.members, []
+    limits = result.limits
+    lines = []
     if limits.cost_per_day:
-        moves = {
-            "join": [name for name in limits.members_without if name not in members],
-            "stay out": [name for name in members if name not in limits.members_without],
-        }
-        who = ", and ".join(f"{listed(own)} would {move}" for move, own in moves.items() if own)
-        said.append(
-            f"Holding {in_words(limits.costly)} costs {a_day(case, limits.cost_per_day)}."
-            + f" Otherwise, {who}." * bool(who)
-        )
+        lines.append(_cost_of_holding(result))
     if limits.broken_alone:
-        said.append(f"Standing alone, the sites break {in_words(limits.broken_alone)}.")
-    together = result.flows["draw_kw"].groupby("time").sum()
-    for name, kw in ("max_import_kw", together.max()), ("max_export_kw", -together.min()):
-        in_doubt = f"[cluster] {name}" in limits.costly and name not in case.region_limits
-        if in_doubt and kw > getattr(case.settings.cluster, name) + SLIGHT * Scale.of(case).kw:
-            said.append(
+        lines.append(f"Standing alone, the sites break {in_words(limits.broken_alone)}.")
+    lines += _perhaps_meant_for_the_region(result)
+    if result.case.enforced and result.network is not None and result.network.violations.empty:
+        lines.append("The AC power flow finds the plan within the network's limits in every step.")
+    return lines
+
+
+def _cost_of_holding(result: Recommendation) -> str:
+    limits, members = result.limits, result.plan.members
+    cost = f"Holding {in_words(limits.costly)} costs {a_day(result.case, limits.cost_per_day)}."
+    changes = []
+    if would_join := [name for name in limits.members_without if name not in members]:
+        changes.append(f"{listed(would_join)} would join")
+    if would_stay_out := [name for name in members if name not in limits.members_without]:
+        changes.append(f"{listed(would_stay_out)} would stay out")
+    if not changes:
+        return cost
+    return f"{cost} Otherwise, {', and '.join(changes)}."
+
+
+def _perhaps_meant_for_the_region(result: Recommendation) -> list[str]:
+    """A line for each costly limit of the cluster that all the sites together still exceed."""
+    case = result.case
+    draw = result.flows["draw_kw"].groupby("time").sum()
+    lines = []
+    for name, kw in {"max_import_kw": draw.max(), "max_export_kw": -draw.min()}.items():
+        if f"[cluster] {name}" not in result.limits.costly or name in case.region_limits:
+            continue
+        if kw > getattr(case.settings.cluster, name) + SLIGHT * Scale.of(case).kw:
+            lines.append(
                 f"[cluster] {name} counts only the cluster. With the sites outside it, the "
                 f"flow reaches {kw:,.1f} kW. If they all use that connection, set {name} "
                 "under [region] instead."
             )
-    if case.enforced and result.network is not None and result.network.violations.empty:
-        said.append("The AC power flow finds the plan within the network's limits in every step.")
-    return said
+    return lines
 
 
 def worth_lines(result: Recommendation) -> list[str]:
@@ -57,7 +72,14 @@ def worth_lines(result: Recommendation) -> list[str]:
 
 
 def summarise(result: Recommendation) -> dict[str, Any]:
+    """The key ``limits`` of a plan's summary."""
     limits = result.limits
     table = limits.table.assign(first=limits.table["first"].dt.strftime("%Y-%m-%d %H:%M"))
-    names = "cost_per_day", "costly", "members_without", "broken_alone", "linearised"
-    return {name: getattr(limits, name) for name in names} | {"binding": table.to_dict("index")}
+    return {
+        "cost_per_day": limits.cost_per_day,
+        "costly": limits.costly,
+        "members_without": limits.members_without,
+        "broken_alone": limits.broken_alone,
+        "linearised": limits.linearised,
+        "binding": table.to_dict("index"),
+    }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PathCollection
 
 from iesagg.case import Case
 from iesagg.network import NetworkResult
@@ -30,18 +30,19 @@ def _layout(branches: Sequence[tuple[int, int]], roomy: list[int]) -> dict[int, 
     return nx.kamada_kawai_layout(graph)
 
 
+def _room(spot: np.ndarray, others: np.ndarray) -> float:
+    """The distance to the nearest of the others. Sideways it counts half, since names are wide."""
+    return np.linalg.norm((others - spot) * [0.5, 1], axis=1).min(initial=np.inf)
+
+
 def _label(ax: Axes, marks: list[tuple[str, np.ndarray]]) -> None:
     """Name each mark above or below it, whichever is farther from other marks and names."""
     taken = [point for _, point in marks]
     step = np.array([0, 0.05 * ax.dataLim.height])
     box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
-    for own, (name, point) in enumerate(marks):
-        others = np.delete(taken, own, axis=0)
-        above, below = (
-            np.linalg.norm((others - spot) * [0.5, 1], axis=1).min(initial=np.inf)
-            for spot in (point + step, point - step)
-        )
-        side = 1 if above >= below else -1
+    for index, (name, point) in enumerate(marks):
+        others = np.delete(taken, index, axis=0)
+        side = 1 if _room(point + step, others) >= _room(point - step, others) else -1
         taken.append(point + side * step)
         offset: Any = {"xytext": (0, 13 * side), "textcoords": "offset points"}
         ax.annotate(name, tuple(point), ha="center", va="center", size=10, bbox=box, **offset)
@@ -90,21 +91,27 @@ def plot_site_prices(ax: Axes, case: Case, flow: NetworkResult, prices: pd.Serie
     """The same map, coloured by the sites' ``prices`` in one step, whose time is their name."""
     branches = flow.branches[["from_bus", "to_bus"]]
     place = _draw_branches(ax, case, branches.to_numpy().tolist())
-    full = branches[flow.flow_kva.loc[prices.name] > 0.99 * flow.branches["rating_kva"]].to_numpy()
-    lines = [np.array([place[a], place[b]]) for a, b in full]
-    name = "full branch" * bool(lines)
-    ax.add_collection(LineCollection(lines, colors=COLOURS["limit"], linewidths=3, label=name))
-    sites = [case.site(name) for name in prices.dropna().index]
-    ends: Any = {"vmin": prices.min(), "vmax": prices.max(), "edgecolors": INK, "linewidths": 0.5}
-    for role, label, marker, size in (
-        ("fixed", "community", "s", 36),
-        ("candidate", "member", "o", 110),
-    ):
-        own = {s.name: place[s.bus] for s in sites if s.role == role and s.bus in place}
-        x, y = np.reshape(list(own.values()), (-1, 2)).T
-        marks = ax.scatter(x, y, size, prices[list(own)], marker=marker, zorder=3, **ends)
-        ax.scatter([], [], size, "white", marker=marker, edgecolors=INK, label=label * bool(own))
-    _label(ax, [(short(name), point) for name, point in own.items()])
+    is_full = flow.flow_kva.loc[prices.name] > 0.99 * flow.branches["rating_kva"]
+    if is_full.any():
+        lines = [np.array([place[a], place[b]]) for a, b in branches[is_full].to_numpy()]
+        ax.add_collection(
+            LineCollection(lines, colors=COLOURS["limit"], linewidths=3, label="full branch")
+        )
+    bus = {name: case.site(name).bus for name in prices.dropna().index}
+    points = {name: place[number] for name, number in bus.items() if number in place}
+    members = [name for name in points if name in case.candidates]
+    community = [name for name in points if name in case.community]
+
+    def mark(names: list[str], label: str, marker: str, size: float) -> PathCollection:
+        if names:  # The legend's mark has no colour, since the colour is the price.
+            ax.scatter([], [], size, "white", marker=marker, edgecolors=INK, label=label)
+        x, y = np.reshape([points[name] for name in names], (-1, 2)).T
+        look: Any = {"marker": marker, "edgecolors": INK, "linewidths": 0.5, "zorder": 3}
+        return ax.scatter(x, y, size, prices[names], vmin=prices.min(), vmax=prices.max(), **look)
+
+    mark(community, "community", marker="s", size=36)
+    marks = mark(members, "member", marker="o", size=110)
+    _label(ax, [(short(name), points[name]) for name in members])
     label = f"{case.settings.currency} a kWh at {prices.name:%Y-%m-%d %H:%M}"
     ax.figure.colorbar(marks, ax=ax, label=label, shrink=0.8)
     return legend_above(ax)

@@ -1,7 +1,8 @@
 """The plots that the report and the book share. Each takes an axis and returns it."""
 
 from collections.abc import Iterable
-from typing import Any
+from math import ceil
+from typing import Any, NamedTuple
 from unicodedata import east_asian_width
 
 import numpy as np
@@ -13,27 +14,39 @@ from iesagg.paper.front import losses, rescale
 from iesagg.questions.plan import Plan
 from iesagg.report.style import COLOURS, INK, site_colour
 
+
+class FrontAxis(NamedTuple):
+    #: What the column is multiplied by.
+    scale: float
+    label: str
+
+
 MODEL_LABELS = {"paper": "promised (paper model)", "firm": "firm"}
-#: What a front can be drawn against: the column's scale on the axis, and the axis's label.
+#: The columns that a front can be drawn against.
 FRONT_AXES = {
-    "peak_import_kw": (1, "Peak import (kW)"),
-    "curtailment_rate": (100, "Curtailment rate (%)"),
+    "peak_import_kw": FrontAxis(1, "Peak import (kW)"),
+    "curtailment_rate": FrontAxis(100, "Curtailment rate (%)"),
 }
 #: More marks, steps or stacked sites than these would add weight to a figure and nothing to see.
-MAX_MARKS, MAX_STEPS, MAX_STACKED = 400, 1000, 12
+MAX_MARKS = 400
+MAX_STEPS = 1000
+MAX_STACKED = 12
 
 
 def short(name: str, room: int = 22) -> str:
     """A name cut to fit a figure. A Chinese character takes the room of two letters."""
-    used = np.cumsum([1 + (east_asian_width(letter) in "WF") for letter in name])
-    return name if (used <= room).all() else name[: (used < room).sum()] + "…"
+    widths = [2 if east_asian_width(letter) in ("W", "F") else 1 for letter in name]
+    if sum(widths) <= room:
+        return name
+    fitting = np.count_nonzero(np.cumsum(widths) < room)
+    return name[:fitting] + "…"
 
 
 def legend_above(ax: Axes, columns: int = 4) -> Axes:
     """Put the legend over the axis, where it hides no data."""
     # Matplotlib's own search would drop a site whose name begins with an underscore.
-    named = [a for a in (*ax.collections, *ax.patches, *ax.lines) if _is_named(a.get_label())]
-    named += [bars for bars in ax.containers if _is_named(bars.get_label())]  # type: ignore[misc]
+    artists: list[Any] = [*ax.collections, *ax.patches, *ax.lines, *ax.containers]
+    named = [artist for artist in artists if _is_named(artist.get_label())]
     legend = ax.legend(
         named,
         [" "] * len(named),
@@ -57,14 +70,18 @@ def thinned(front: pd.DataFrame) -> pd.DataFrame:
     Of the plans in one cell of a grid, the best scored stands for all. The pick stays, and so does
     the best plan in each objective.
     """
-    front, kept = front.reset_index(drop=True), []
+    front = front.reset_index(drop=True)
+    kept = []
     for _, plans in front.groupby("model", sort=False):
         plans = plans.sort_values("topsis_score", ascending=False, kind="stable")
         points = losses(plans)
-        ends = np.isin(np.arange(len(plans)), points.argmin(axis=0))
-        places, keep, cells = rescale(points, points), np.ones(len(plans), bool), 200
+        is_extreme = np.isin(np.arange(len(plans)), points.argmin(axis=0))
+        places = rescale(points, points)
+        keep = np.ones(len(plans), bool)
+        cells = 200  # Along each axis. The grid gets coarser until few enough plans are left.
         while keep.sum() > MAX_MARKS:
-            keep = ends | ~pd.DataFrame(np.floor(cells * places)).duplicated().to_numpy()
+            is_first_in_cell = ~pd.DataFrame(np.floor(cells * places)).duplicated().to_numpy()
+            keep = is_extreme | is_first_in_cell
             cells = int(0.8 * cells)
         kept += plans.index[keep].tolist()
     return front.loc[sorted(kept)]
@@ -74,17 +91,21 @@ def plot_front(
     ax: Axes, front: pd.DataFrame, x: str = "peak_import_kw", currency: str = "CNY"
 ) -> Axes:
     """Savings against ``peak_import_kw`` or ``curtailment_rate``; a star marks each TOPSIS pick."""
-    scale, label = FRONT_AXES[x]
+    axis = FRONT_AXES[x]
+    star: Any = {"marker": "*", "edgecolors": INK, "linewidths": 0.8}
     for model, plans in thinned(front).groupby("model", sort=False):
-        colour, name = COLOURS[str(model)], MODEL_LABELS[str(model)]
-        points = plans[x].to_numpy() * scale, plans["savings_per_day"].to_numpy()
+        colour = COLOURS[str(model)]
+        label = MODEL_LABELS[str(model)]
         marker = "o" if model == "firm" else "^"
-        ax.scatter(*points, s=18, c=colour, marker=marker, alpha=0.6, linewidths=0, label=name)
-        best = plans["topsis_score"].to_numpy().argmax()
-        pick = points[0][best], points[1][best]
-        ax.scatter(*pick, s=220, c=colour, marker="*", edgecolors=INK, linewidths=0.8, zorder=3)
-    ax.scatter([], [], s=120, c="white", marker="*", edgecolors=INK, linewidths=0.8, label="pick")
-    ax.set(xlabel=label, ylabel=f"Savings ({currency} a day)")
+        across = plans[x].to_numpy() * axis.scale
+        savings = plans["savings_per_day"].to_numpy()
+        ax.scatter(
+            across, savings, s=18, c=colour, marker=marker, alpha=0.6, linewidths=0, label=label
+        )
+        pick = plans["topsis_score"].to_numpy().argmax()
+        ax.scatter(across[pick], savings[pick], s=220, c=colour, zorder=3, **star)
+    ax.scatter([], [], s=120, c="white", label="pick", **star)
+    ax.set(xlabel=axis.label, ylabel=f"Savings ({currency} a day)")
     return legend_above(ax)
 
 
@@ -111,47 +132,62 @@ def plot_schedule(ax: Axes, case: Case, plan: Plan, day: int = 0) -> Axes:
         rest = table[small].sum(axis=1).rename(f"{len(small)} others")
         table = pd.concat([table.drop(columns=small), rest], axis=1)
     for name, column in table.items():
-        kw, colour = column.to_numpy(), site_colour(case, str(name))
-        bottom = np.where(kw >= 0, above, below)
-        width, label = 0.92 * case.step_hours, short(str(name))
-        ax.bar(hours, kw, width, bottom, align="edge", color=colour, label=label)
-        above, below = above + kw.clip(min=0), below + kw.clip(max=0)
+        kw = column.to_numpy()
+        ax.bar(
+            hours,
+            kw,
+            width=0.92 * case.step_hours,
+            bottom=np.where(kw >= 0, above, below),
+            align="edge",
+            color=site_colour(case, str(name)),
+            label=short(str(name)),
+        )
+        above = above + kw.clip(min=0)
+        below = below + kw.clip(max=0)
     ax.use_sticky_edges = False
     ax.axhline(0, color=INK, linewidth=0.8)
     ax.set(xlim=(0, 24), xticks=range(0, 25, 4), xlabel="Hour of the day")
     ax.set_ylabel("Net demand (kW)")
-    wide = any(short(name, 5) != name for name in plan.members)
-    return legend_above(ax, 2 if wide else 5)
+    has_long_names = any(short(name, 5) != name for name in plan.members)
+    return legend_above(ax, columns=2 if has_long_names else 5)
 
 
 def plot_grid(ax: Axes, case: Case, plan: Plan, day: int = 0) -> Axes:
     """What the cluster's meter records on one day: import above zero, the surplus below."""
     grid = _one_day(case, plan.grid, day)
     exported = -grid["export_kw"].to_numpy()
-    for name, values, start in (
-        ("import", grid["import_kw"], 0),
-        ("export", exported, 0),
-        ("curtailed", exported - grid["curtailed_kw"], exported),
-    ):
-        plot_day(ax, values, baseline=start, fill=True, color=COLOURS[name], lw=0, label=name)
+
+    def band(name: str, start: Any, end: Any) -> None:
+        plot_day(ax, end, baseline=start, fill=True, color=COLOURS[name], lw=0, label=name)
+
+    band("import", 0, grid["import_kw"])
+    band("export", 0, exported)
+    band("curtailed", exported, exported - grid["curtailed_kw"])
     ax.use_sticky_edges = False
     ax.set_ylabel("Power (kW)")
     return legend_above(ax)
 
 
+def comparable_buy_price(case: Case) -> np.ndarray:
+    """The grid's buying price, less what a site would pay on top of the internal price too."""
+    if case.own_meters:
+        return case.buy_price - case.settings.tariff.network_charge
+    return case.buy_price
+
+
 def plot_prices(ax: Axes, case: Case, prices: pd.Series, day: int | None = None) -> Axes:
     """One day's internal prices between the grid's two; without ``day``, the mean day's."""
-    # Behind own meters, the network charge is paid on top of either price.
-    on_top = case.settings.tariff.network_charge * case.own_meters
-    grid = case.buy_price - on_top, case.sell_price
-    buy, sell, own = (
-        values.mean(axis=0) if day is None else values[day]
-        for values in (*grid, prices.to_numpy().reshape(case.days, -1))
-    )
+
+    def shown(by_day: np.ndarray) -> np.ndarray:
+        return by_day.mean(axis=0) if day is None else by_day[day]
+
+    buy = shown(comparable_buy_price(case))
+    sell = shown(case.sell_price)
+    internal = shown(prices.to_numpy().reshape(case.days, -1))
     band = "the grid's, selling to buying"
     ax.use_sticky_edges = False
     plot_day(ax, buy, baseline=sell, fill=True, color=COLOURS["region"], lw=0, label=band)
-    plot_day(ax, own, color=COLOURS["price"], label="internal price")
+    plot_day(ax, internal, color=COLOURS["price"], label="internal price")
     ax.set_ylabel(f"Price ({case.settings.currency} a kWh)")
     return legend_above(ax)
 
@@ -180,7 +216,7 @@ def plot_shares(ax: Axes, case: Case, allocation: pd.DataFrame) -> Axes:
 
 def envelope(values: pd.Series, extreme: str) -> pd.Series:
     """A series cut to :data:`MAX_STEPS` points: the ``"min"`` or ``"max"`` of each run of steps."""
-    length = -(-len(values) // MAX_STEPS)
+    length = ceil(len(values) / MAX_STEPS)
     runs = values.groupby(np.arange(len(values)) // length).agg(extreme)
     return runs.set_axis(values.index[::length])
 
@@ -189,10 +225,12 @@ def plot_voltages(
     ax: Axes, case: Case, table: pd.DataFrame, name: str = "firm", label: str | None = None
 ) -> Axes:
     """The band between a power flow's lowest and highest voltage, in the colour of ``name``."""
-    low, high = envelope(table["min_voltage_pu"], "min"), envelope(table["max_voltage_pu"], "max")
+    low = envelope(table["min_voltage_pu"], "min")
+    high = envelope(table["max_voltage_pu"], "max")
     colour = COLOURS[name]
     ax.fill_between(low.index, low, high, color=colour, alpha=0.5, lw=0.6, label=label or name)
-    if (network := case.settings.network) and not ax.lines:
+    network = case.settings.network
+    if network and not ax.lines:  # A second band on this axis finds the limits drawn.
         ax.axhline(network.min_voltage_pu, color=COLOURS["limit"], ls="--", lw=1, label="limits")
         ax.axhline(network.max_voltage_pu, color=COLOURS["limit"], ls="--", lw=1)
     ax.set(ylabel="Voltage (pu)", xmargin=0)

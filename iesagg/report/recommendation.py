@@ -7,32 +7,40 @@ import pandas as pd
 from iesagg.case.messages import a_day, listed
 from iesagg.model.limits import in_words
 from iesagg.planning.recommendation import Recommendation
-from iesagg.report import limits, results
+from iesagg.report import limits, summaries
 from iesagg.report.console import plan_line, region_line
-from iesagg.report.results import slight_money
+from iesagg.report.summaries import slight_money
+from iesagg.report.tables import network_tables, plan_tables, site_tables
 
 
 def advice(result: Recommendation) -> str:
     """Who should join, in a sentence. It says "should" only of what beats nobody joining."""
-    case, members = result.case, result.plan.members
-    added = result.plan.savings_per_day - result.community_savings_per_day
-    slight, who = slight_money(case), listed(members)
-    if not members:
+    case = result.case
+    if not result.plan.members:
         return "No candidate joins, as asked." if result.members_given else "Nobody should join."
-    if added <= slight:
-        worse = f"{a_day(case, -added)} less than" if added < -slight else "no more than"
-        if result.limits.broken_alone and result.limits.costly and not result.members_given:
-            return (
-                f"The cheapest way to hold {in_words(result.limits.costly)} is for {who} to join. "
-                f"That saves {worse} if nobody joined and the limit stayed broken."
-            )
-        return f"With {who} in, the cluster saves {worse} if nobody joined."
+    who = listed(result.plan.members)
+    added = result.plan.savings_per_day - result.community_savings_per_day
+    if added <= slight_money(case):
+        return _advice_without_gain(result, who, added)
     if result.members_given:
         return f"With {who} in, the cluster saves {a_day(case, added)} more than if nobody joined."
-    where = "join the community behind one meter" if case.community else "share one meter"
     if case.own_meters:
-        where = "share energy" + " with the community" * bool(case.community)
-    return f"{who} should {where}. That saves {a_day(case, added)} more than if nobody joined."
+        action = "share energy with the community" if case.community else "share energy"
+    else:
+        action = "join the community behind one meter" if case.community else "share one meter"
+    return f"{who} should {action}. That saves {a_day(case, added)} more than if nobody joined."
+
+
+def _advice_without_gain(result: Recommendation, who: str, added: float) -> str:
+    """Members that add nothing are in because the user, or a limit, called for them."""
+    loses = added < -slight_money(result.case)
+    comparison = f"{a_day(result.case, -added)} less than" if loses else "no more than"
+    if result.limits.broken_alone and result.limits.costly and not result.members_given:
+        return (
+            f"The cheapest way to hold {in_words(result.limits.costly)} is for {who} to join. "
+            f"That saves {comparison} if nobody joined and the limit stayed broken."
+        )
+    return f"With {who} in, the cluster saves {comparison} if nobody joined."
 
 
 def gap(result: Recommendation) -> float:
@@ -43,7 +51,8 @@ def gap(result: Recommendation) -> float:
 def proof(result: Recommendation) -> str:
     """What the bound proves."""
     rival = "way to run these members" if result.members_given else "membership or way of running"
-    case, proven = result.case, "It is proven"
+    case = result.case
+    proven = "It is proven"
     if result.limits.linearised:
         proven = "On the network as it was linearised for this plan, it is proven"
     if gap(result) <= slight_money(case):
@@ -58,8 +67,11 @@ def proof(result: Recommendation) -> str:
 
 def building(result: Recommendation) -> str:
     """What the members invest, in a sentence; nothing if the case has no optional device."""
-    if (built := result.investments) is None or not built.investment:
-        return "No member builds anything." * (built is not None)
+    built = result.investments
+    if built is None:
+        return ""
+    if not built.investment:
+        return "No member builds anything."
     spent = f"The members invest {built.investment:,.0f} {result.case.settings.currency}."
     if built.payback_years is None:
         return f"{spent} Without it, they could not meet their demands and limits."
@@ -73,27 +85,33 @@ def costs(result: Recommendation) -> dict[str, float]:
 
 
 def headline(result: Recommendation) -> list[str]:
+    """The lines to print."""
     case, plan = result.case, result.plan
-    cost, alone = costs(result).values()
-    total = f"Its sites pay {a_day(case, cost)} in all, against {alone:z,.2f} with each alone."
+    lines = [advice(result), plan_line("The plan", plan, case.settings.currency)]
+    if len(result.settlement):
+        paid = costs(result)
+        lines.append(
+            f"Its sites pay {a_day(case, paid['cost_per_day'])} in all, against "
+            f"{paid['cost_alone_per_day']:z,.2f} with each alone."
+        )
+    if result.investments:
+        lines += [building(result), *result.investments.notes]
     return [
-        advice(result),
-        plan_line("The plan", plan, case.settings.currency),
-        *[total] * bool(len(result.settlement)),
-        *((building(result), *result.investments.notes) if result.investments else ()),
+        *lines,
         proof(result),
         result.stability["verdict"],
         region_line(case, plan, result.baselines),
         *limits.cost_lines(result),
         *limits.worth_lines(result),
-        *results.doubts(case, plan, result.network),
+        *summaries.doubts(case, plan, result.network),
         *result.notes,
     ]
 
 
 def summarise(result: Recommendation) -> dict[str, Any]:
     """The contents of a plan's ``summary.json``."""
-    case, plan, built = result.case, result.plan, result.investments
+    case, plan = result.case, result.plan
+    built = result.investments
     return {
         "model": plan.model,
         "members": plan.members,
@@ -102,37 +120,44 @@ def summarise(result: Recommendation) -> dict[str, Any]:
         **costs(result),
         "shared_kwh_per_day": result.shared_kwh_per_day,
         "investment": built.investment if built else 0.0,
-        "payback_years": built and built.payback_years,
-        "nearly_as_good": built and built.ranges.to_dict("index"),
+        "payback_years": built.payback_years if built else None,
+        "nearly_as_good": built.ranges.to_dict("index") if built else None,
         "savings_bound_per_day": result.savings_bound_per_day,
         "curtailment_rate": plan.curtailment_rate,
         "peak_import_kw": plan.peak_import_kw,
         "currency": case.settings.currency,
         "community_savings_per_day": result.community_savings_per_day,
         "members_add_per_day": plan.savings_per_day - result.community_savings_per_day,
-        **results.charges(case, plan, result.baselines),
+        **summaries.charges(case, plan, result.baselines),
         "energy_kwh_per_day": plan.energy,
         "stability": result.stability,
         "limits": limits.summarise(result),
-        **results.surroundings(case, plan, result.baselines, result.network, result.network_alone),
+        **summaries.surroundings(
+            case, plan, result.baselines, result.network, result.network_alone
+        ),
         "notes": [*result.notes, *(built.notes if built else ())],
-        **results.inputs(case),
+        **summaries.inputs(case),
     }
 
 
 def tables(result: Recommendation) -> dict[str, pd.DataFrame]:
-    bills, alone = (result.items[each].add_suffix("_per_day") for each in ("bill", "alone"))
-    found = results.site_tables(result.baselines) | results.plan_tables(result.plan)
-    found |= results.network_tables(result.network, result.network_alone) | {
+    """The tables of a plan, by the names of their files."""
+    items = result.items["bill"].add_suffix("_per_day")
+    items_alone = result.items["alone"].add_suffix("_per_day").add_prefix("alone_")
+    files = {
+        **site_tables(result.baselines),
+        **plan_tables(result.plan),
+        **network_tables(result.network, result.network_alone),
         "candidates": result.candidates.reset_index(),
-        "settlement": result.settlement.join([bills, alone.add_prefix("alone_")]).reset_index(),
+        "settlement": result.settlement.join([items, items_alone]).reset_index(),
         "prices": result.prices.to_frame("price").join(result.give_prices).reset_index(),
         "flows": result.flows.reset_index(),
     }
     if len(result.limits.table):
-        found |= {"limits": result.limits.steps, "relief": result.limits.relief}
+        files["limits"] = result.limits.steps
+        files["relief"] = result.limits.relief
     if result.investments:
-        found["investments"] = result.investments.table
+        files["investments"] = result.investments.table
     if result.shapley is not None:
-        found["shapley"] = result.shapley.reset_index()
-    return found
+        files["shapley"] = result.shapley.reset_index()
+    return files

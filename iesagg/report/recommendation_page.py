@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from iesagg.paper.regional import regional_grid
@@ -12,73 +13,97 @@ from iesagg.planning.recommendation import Aside, Recommendation
 from iesagg.questions.baseline import by_day
 from iesagg.questions.cautions import SLIGHT
 from iesagg.report import limits, maps, plots
-from iesagg.report.layout import ITEM_NAMES, draw, fill, peak_day, plan_figures
+from iesagg.report.layout import ITEM_NAMES, MAP_HEIGHT, draw, fill, peak_day, plan_figures
 from iesagg.report.recommendation import advice, building, proof
-from iesagg.report.results import slight_money
 from iesagg.report.style import COLOURS
+from iesagg.report.summaries import slight_money
 from iesagg.tolerance import Scale
 
 
 def render(result: Recommendation, summary: dict[str, Any]) -> str:
     """The page, given the recommendation and its summary."""
-    case, plan, base = result.case, result.plan, result.baselines
-    day, prices = peak_day(case, plan), by_day(case, result.prices)
-    dearest = int(prices.max(axis=1).argmax())
-    figures = plan_figures(case, plan, day, result.network, result.network_alone) | {
-        "mean_prices": draw(partial(plots.plot_prices, case=case, prices=result.prices)),
-        "duration": draw(partial(_plot_duration, result)),
-    }
-    if case.days > 1:
-        chart = partial(plots.plot_prices, case=case, prices=result.prices, day=dearest)
-        figures["dearest_prices"] = draw(chart)
-    binding = result.limits.steps
-    wired = binding.loc[binding["limit"].isin(result.limits.tangents), "time"].unique()
-    if len(wired) and "map" in figures and result.network is not None:
-        own_prices = result.flows["price"].unstack().loc[wired]
-        widest = (own_prices.max(axis=1) - own_prices.min(axis=1)).idxmax()
-        chart = partial(
-            maps.plot_site_prices, case=case, flow=result.network, prices=own_prices.loc[widest]
-        )
-        figures["price_map"] = draw(chart, 4)
-    bills, slight = result.settlement, slight_money(case)
-    bills = bills.assign(after_per_day=bills["alone_per_day"] - bills["gain_per_day"])
-    gains = result.items["alone"] - result.items["bill"]
-    gains = gains.assign(joining=-bills["joining_cost_per_day"], transfer=bills["transfer_per_day"])
-    items = {k: ITEM_NAMES.get(k, k) for k in gains if (gains[k].abs() > slight).any()}
-    bills = bills.join(gains.add_prefix("from "))
-    rows = [(name, bills.loc[name]) for name in plan.members]
-    fixed = bills.loc[list(case.community)]
-    community = [("The community", fixed.sum())] if case.community else []
-    buy = case.buy_price - case.own_meters * case.settings.tariff.network_charge
+    case, plan = result.case, result.plan
+    day = peak_day(case, plan)
+    most_expensive_day = int(by_day(case, result.prices).max(axis=1).argmax())
     inside = [*plan.members, *case.community]
-    step = SLIGHT * Scale.of(case).price
+    # One site by itself has something to report only if a limit costs it money.
+    is_shared = len(inside) > 1 or bool(inside and result.limits.cost_per_day)
     return fill(
         "plan.html",
         result=result,
         case=case,
         plan=plan,
         summary=summary,
-        figures=figures,
+        figures=_figures(result, day, most_expensive_day),
         advice=advice(result),
         proof=proof(result),
         building=building(result),
-        slight=slight,
-        bills=bills,
-        rows=[*rows, *community, ("Everyone", bills.sum())],
-        community_rows=[*fixed.iterrows(), *community],
-        items={f"from {item}": name for item, name in items.items()},
-        two_prices=bool(((result.prices - result.give_prices).abs() > step).any()),
+        slight=slight_money(case),
         asides=[note for note in result.notes if isinstance(note, Aside)],
-        shared=len(inside) > 1 or bool(inside and result.limits.cost_per_day),
+        shared=is_shared,
         limit_lines=limits.cost_lines(result),
         relief=_relief(result),
-        losers=list(bills.index[bills["gain_per_day"] < -slight]),
-        own_peaks_kw=base.draw[inside].max().clip(lower=0).sum(),
-        above_tariff=int(np.sum(prices > buy + step)),
-        below_tariff=int(np.sum(by_day(case, result.give_prices) < case.sell_price - step)),
+        own_peaks_kw=result.baselines.draw[inside].max().clip(lower=0).sum(),
         date=case.dates[day].date(),
-        dearest=case.dates[dearest].date(),
+        most_expensive_date=case.dates[most_expensive_day].date(),
+        **_bills(result),
+        **_price_facts(result),
     )
+
+
+def _figures(result: Recommendation, day: int, most_expensive_day: int) -> dict[str, Markup]:
+    case = result.case
+    plot_prices = partial(plots.plot_prices, case=case, prices=result.prices)
+    figures = plan_figures(case, result.plan, day, result.network, result.network_alone)
+    figures["mean_prices"] = draw(plot_prices)
+    figures["duration"] = draw(partial(_plot_duration, result))
+    if case.days > 1:
+        figures["dearest_prices"] = draw(partial(plot_prices, day=most_expensive_day))
+    binding = result.limits.steps
+    congested = binding.loc[binding["limit"].isin(result.limits.tangents), "time"].unique()
+    if len(congested) and "map" in figures and result.network is not None:
+        site_prices = result.flows["price"].unstack().loc[congested]
+        furthest_apart = (site_prices.max(axis=1) - site_prices.min(axis=1)).idxmax()
+        prices = site_prices.loc[furthest_apart]
+        price_map = partial(maps.plot_site_prices, case=case, flow=result.network, prices=prices)
+        figures["price_map"] = draw(price_map, MAP_HEIGHT)
+    return figures
+
+
+def _bills(result: Recommendation) -> dict[str, Any]:
+    """The rows of the page's tables of bills, and the items that anyone gains or loses by."""
+    case = result.case
+    slight = slight_money(case)
+    bills = result.settlement
+    gains = result.items["alone"] - result.items["bill"]
+    gains["joining"] = -bills["joining_cost_per_day"]
+    gains["transfer"] = bills["transfer_per_day"]
+    items = [item for item in gains if (gains[item].abs() > slight).any()]
+    bills = bills.assign(after_per_day=bills["alone_per_day"] - bills["gain_per_day"])
+    bills = bills.join(gains.add_prefix("from "))
+
+    members = [(name, bills.loc[name]) for name in result.plan.members]
+    fixed = bills.loc[list(case.community)]
+    community = [("The community", fixed.sum())] if case.community else []
+    return {
+        "bills": bills,
+        "rows": [*members, *community, ("Everyone", bills.sum())],
+        "community_rows": [*fixed.iterrows(), *community],
+        "items": {f"from {item}": ITEM_NAMES.get(item, item) for item in items},
+        "losers": list(bills.index[bills["gain_per_day"] < -slight]),
+    }
+
+
+def _price_facts(result: Recommendation) -> dict[str, Any]:
+    """Whether taking and giving have two prices, and in how many steps they leave the tariff."""
+    case = result.case
+    slight = SLIGHT * Scale.of(case).price
+    take, give = by_day(case, result.prices), by_day(case, result.give_prices)
+    return {
+        "two_prices": bool(np.any(abs(take - give) > slight)),
+        "above_tariff": np.count_nonzero(take > plots.comparable_buy_price(case) + slight),
+        "below_tariff": np.count_nonzero(give < case.sell_price - slight),
+    }
 
 
 def _relief(result: Recommendation) -> pd.DataFrame:

@@ -19,16 +19,25 @@ from iesagg.report.style import COLOURS, GREY, INK, style
 FORMATS = ("png", "svg", "pdf")
 #: More panels than this could not be read, and would take minutes to draw.
 MAX_SERIES = 60
+#: The kinds of series that come first, in this order.
+_FIRST = ("price", "export", *RENEWABLES, *LOADS)
+
+
+def _kinds(case: Case) -> dict[str, str]:
+    """What each price or profile is for: the kind of the first device that follows it, or PV."""
+    kinds = {"price": "price", "export_price": "export"}
+    for site in case.sites:
+        for device in site.devices:
+            if device.profile and (device.kind == "pv" or device.profile not in kinds):
+                kinds[device.profile] = device.kind
+    return kinds
 
 
 def draw_series(case: Case) -> Figure:
     """A row for each series in use: the whole period, and beside it the mean and range of a day."""
-    kinds = {"price": "price", "export_price": "export"}
-    for device in (device for site in case.sites for device in site.devices if device.profile):
-        if device.kind == "pv" or device.profile not in kinds:
-            kinds[str(device.profile)] = device.kind
-    first = ("price", "export", *RENEWABLES, *LOADS)
-    names = sorted(case._users, key=lambda n: first.index(kinds[n]) if n in kinds else len(first))
+    kinds = _kinds(case)
+    rank = {kind: place for place, kind in enumerate(_FIRST)}
+    names = sorted(case._users, key=lambda name: rank.get(kinds.get(name, ""), len(rank)))
     shown = names[:MAX_SERIES]
     across = math.ceil(len(shown) / 20)
     down = math.ceil(len(shown) / across)
@@ -48,14 +57,32 @@ def draw_series(case: Case) -> Figure:
             ax.tick_params(labelbottom=row == down - 1 or place == len(shown) - 1)
         if row == 0:
             day.set_title("Mean day, and range")
-    left_out = f" (the first {len(shown)} of {len(names)})" * (len(shown) < len(names))
-    span = " to ".join(dict.fromkeys(f"{time:%Y-%m-%d}" for time in case.times[[0, -1]]))
-    figure.suptitle(f"The series as read{left_out}: {span}, in standard time", x=0.01, ha="left")
+    title = "The series as read"
+    if len(shown) < len(names):
+        title += f" (the first {len(shown)} of {len(names)})"
+    span = f"{case.times[0]:%Y-%m-%d}"
+    if case.days > 1:
+        span += f" to {case.times[-1]:%Y-%m-%d}"
+    figure.suptitle(f"{title}: {span}, in standard time", x=0.01, ha="left")
     return figure
 
 
+def _title(case: Case, name: str, kind: str) -> str:
+    """The series' name, with its unit or else its kind."""
+    origin = case._series[name].origin
+    if kind in ("price", "export"):
+        unit = f"{case.settings.currency[:12]}/kWh"
+    elif origin and "kW" in origin.unit:
+        unit = "kW"
+    else:
+        unit = kind.replace("_", " ")
+    return name[:40] if unit in ("", name) else f"{name[:40]} ({unit})"
+
+
 def _draw_one(period: Axes, day: Axes, case: Case, name: str, kind: str) -> None:
-    values, colour = case._columns[name], COLOURS.get(kind, INK)
+    """One series: over the whole period on the left axis, and over a day on the right."""
+    values = case._columns[name]
+    colour = COLOURS.get(kind, INK)
     edges = case.times.append(case.times[-1:] + np.timedelta64(round(60 * case.step_hours), "m"))
     period.plot(edges, np.append(values, values[-1, -1]), ds="steps-post", color=colour, lw=0.9)
     locator = AutoDateLocator(minticks=3, maxticks=7)
@@ -63,10 +90,7 @@ def _draw_one(period: Axes, day: Axes, case: Case, name: str, kind: str) -> None
     period.xaxis.set(major_locator=locator, major_formatter=dates)
     period.yaxis.set_major_locator(MaxNLocator(3))
     period.margins(x=0)
-    origin = case._series[name].origin
-    unit = "kW" if origin and "kW" in origin.unit else kind.replace("_", " ")
-    unit = f"{case.settings.currency[:12]}/kWh" if kind in ("price", "export") else unit
-    period.set_title(name[:40] + f" ({unit})" * (unit not in ("", name)), parse_math=False)
+    period.set_title(_title(case, name, kind), parse_math=False)
 
     hours = np.linspace(0, 24, case.steps_per_day + 1)
     day.sharey(period)
@@ -82,9 +106,11 @@ def _draw_one(period: Axes, day: Axes, case: Case, name: str, kind: str) -> None
 
 def write_series_plot(case: Case, path: str | Path) -> None:
     """Save `draw_series` in the format that the file's name ends with."""
-    path, picture = Path(path).expanduser(), io.BytesIO()
-    if (form := path.suffix.lower().removeprefix(".")) not in FORMATS:
+    path = Path(path).expanduser()
+    form = path.suffix.lower().removeprefix(".")
+    if form not in FORMATS:
         raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf.")
+    picture = io.BytesIO()
     with mpl.rc_context(style()):
         draw_series(case).savefig(picture, format=form)
     try:

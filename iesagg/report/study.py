@@ -10,9 +10,10 @@ from iesagg.paper.audit import Audit
 from iesagg.paper.study import Study
 from iesagg.questions.cautions import SLIGHT
 from iesagg.questions.plan import OBJECTIVES, Plan
-from iesagg.report import results
+from iesagg.report import summaries
 from iesagg.report.console import audit_lines, plan_line, region_line
-from iesagg.report.results import slight_money
+from iesagg.report.summaries import slight_money
+from iesagg.report.tables import audit_table, network_tables, plan_tables, site_tables
 from iesagg.tolerance import Scale
 
 RUNNERS_UP = 4
@@ -31,19 +32,22 @@ def added_by_members(study: Study) -> float:
 
 def against_nobody(study: Study) -> str:
     """How the pick compares with nobody joining."""
-    case, added = study.case, added_by_members(study)
+    case = study.case
+    added = added_by_members(study)
     nobody = study.community_savings_per_day
     pick = "The pick" if study.plan.model == "firm" else "As the devices deliver it, the pick"
     if not added and not study.plan.members:
         return f"The pick is that nobody joins, which saves {a_day(case, nobody)}."
     if not added:
         return f"{pick} saves no more than if nobody joined: {a_day(case, nobody)}."
-    saves = nobody + added
-    does = f"saves {a_day(case, saves)}" if saves >= 0 else f"loses {a_day(case, -saves)}"
-    other = f"the community saves {nobody:z,.2f}" if case.community else "nothing is saved or lost"
+    savings = nobody + added
+    outcome = f"saves {a_day(case, savings)}" if savings >= 0 else f"loses {a_day(case, -savings)}"
+    otherwise = "nothing is saved or lost"
+    if case.community:
+        otherwise = f"the community saves {nobody:z,.2f}"
     return (
         f"{pick} is {a_day(case, abs(added))} {'better' if added > 0 else 'worse'} than nobody "
-        f"joining. It {does}; with no member, {other}."
+        f"joining. It {outcome}; with no member, {otherwise}."
     )
 
 
@@ -70,7 +74,9 @@ def broken_promises(case: Case, audit: Audit) -> list[str]:
 
 
 def headline(study: Study) -> list[str]:
-    case, plan, currency = study.case, study.plan, study.case.settings.currency
+    """The lines to print."""
+    case, plan = study.case, study.plan
+    currency = case.settings.currency
     lines = [against_nobody(study)]
     if plan.model == "firm":
         lines += [f"The pick is {_names(plan)}.", plan_line("firm", plan, currency)]
@@ -80,7 +86,7 @@ def headline(study: Study) -> list[str]:
     return [
         *lines,
         region_line(case, plan, study.baselines),
-        *results.doubts(case, plan, study.network),
+        *summaries.doubts(case, plan, study.network),
         *study.notes,
         "The pick balances three aims. For a recommendation, with bills, use: iesagg plan",
     ]
@@ -92,10 +98,9 @@ def _names(plan: Plan) -> str:
 
 def summarise(study: Study) -> dict[str, Any]:
     """The contents of a run's ``summary.json``."""
-    case, plan, front = study.case, study.plan, study.front
-    ranked = front[front["model"] == plan.model].sort_values(
-        "topsis_score", ascending=False, kind="stable"
-    )
+    case, plan = study.case, study.plan
+    front = study.front[study.front["model"] == plan.model]
+    ranked = front.sort_values("topsis_score", ascending=False, kind="stable")
     runners_up = ranked.iloc[1 : 1 + RUNNERS_UP].drop(columns="model").to_dict("records")
     return {
         **_figures(plan),
@@ -104,7 +109,7 @@ def summarise(study: Study) -> dict[str, Any]:
         "community_savings_per_day": study.community_savings_per_day,
         "members_add_per_day": plan.savings_per_day - study.community_savings_per_day,
         "savings_split_per_day": study.accounts.savings,
-        **results.charges(case, plan, study.baselines),
+        **summaries.charges(case, plan, study.baselines),
         "gini": study.accounts.gini,
         "stability": {"verdict": study.sharing.verdict, **study.sharing.stability},
         "runners_up": [
@@ -112,10 +117,10 @@ def summarise(study: Study) -> dict[str, Any]:
             for row in runners_up
         ],
         "plans": {name: _figures(each) for name, each in study.plans.items()},
-        "audit": None if study.audit is None else results.audit_figures(study.audit),
-        **results.surroundings(case, plan, study.baselines, study.network, study.network_alone),
+        "audit": None if study.audit is None else summaries.audit_figures(study.audit),
+        **summaries.surroundings(case, plan, study.baselines, study.network, study.network_alone),
         "notes": list(dict.fromkeys([*study.notes, *study.accounts.notes])),
-        **results.inputs(case),
+        **summaries.inputs(case),
     }
 
 
@@ -125,10 +130,15 @@ def _figures(plan: Plan) -> dict[str, Any]:
 
 
 def tables(study: Study) -> dict[str, pd.DataFrame]:
-    found = results.site_tables(study.baselines, study.units) | results.plan_tables(study.plan)
-    found |= results.network_tables(study.network, study.network_alone) | {
+    """The tables of a run, by the names of their files."""
+    files = {
+        **site_tables(study.baselines, study.units),
+        **plan_tables(study.plan),
+        **network_tables(study.network, study.network_alone),
         "front": study.front,
         "allocation": study.sharing.allocation.reset_index(),
         "accounts": study.accounts.table,
     }
-    return found if study.audit is None else found | {"audit": results.audit_table(study.audit)}
+    if study.audit is not None:
+        files["audit"] = audit_table(study.audit)
+    return files

@@ -20,14 +20,15 @@ from iesagg.report.layout import (
     percent,
     plan_figures,
 )
-from iesagg.report.results import slight_money
 from iesagg.report.style import COLOURS
+from iesagg.report.summaries import slight_money
 
 
 def render(study: Study, summary: dict[str, Any]) -> str:
     """The page, given the study and its summary."""
     case, plan = study.case, study.plan
-    day, drawn = peak_day(case, plan), plots.thinned(study.front)
+    day = peak_day(case, plan)
+    drawn = plots.thinned(study.front)
     fronts = [
         _front(drawn, x, case.settings.currency) for x in ("peak_import_kw", "curtailment_rate")
     ]
@@ -65,13 +66,15 @@ def _describe(plan: Any, currency: str) -> str:
 def _front(front: pd.DataFrame, x: str, currency: str) -> dict[str, Any]:
     """The front's figure, and where each plan lies in it, as fractions from the top left."""
     svg, ax = draw_with_axes(lambda ax: plots.plot_front(ax, front, x, currency))
-    data = front[[x, "savings_per_day"]].to_numpy() * [plots.FRONT_AXES[x][0], 1]
-    spots = (ax.transData + ax.figure.transSubfigure.inverted()).transform(data)
-    return {"svg": svg, "spots": [[round(a, 4), round(1 - b, 4)] for a, b in spots.tolist()]}
+    points = front[[x, "savings_per_day"]].to_numpy() * [plots.FRONT_AXES[x].scale, 1]
+    to_figure = ax.transData + ax.figure.transSubfigure.inverted()
+    fractions = to_figure.transform(points).tolist()
+    return {"svg": svg, "spots": [[round(across, 4), round(1 - up, 4)] for across, up in fractions]}
 
 
 def _figures(study: Study, day: int) -> dict[str, Markup]:
-    case, allocation = study.case, study.sharing.allocation
+    case = study.case
+    allocation = study.sharing.allocation
     shares = partial(plots.plot_shares, case=case, allocation=allocation)
     figures = {"shares": draw(shares, 0.9 + 0.3 * len(allocation))}
     if study.audit is not None and study.audit.promised.members:

@@ -67,7 +67,8 @@ COLOURS = {
     "community": GREY,
 }
 # A kind that is not listed above takes a spare colour.
-COLOURS |= zip([k for k in KINDS if k not in COLOURS], cycle(["#AA7744", "#004949", "#FFAABB"]))
+_SPARE = cycle(["#AA7744", "#004949", "#FFAABB"])
+COLOURS |= {kind: next(_SPARE) for kind in KINDS if kind not in COLOURS}
 _SITES = (INDIGO, "#88CCEE", TEAL, "#117733", OLIVE, "#DDCC77", "#CC6677", WINE, PURPLE, ORANGE)
 _CHINESE_FONTS = (
     "Noto Sans CJK SC",
@@ -100,8 +101,9 @@ def style() -> dict[Any, Any]:
     """Matplotlib's settings for figures that still read at the width of a phone."""
     logging.getLogger(font_manager.__name__).addFilter(_worth_saying)
     installed = {font.name for font in font_manager.fontManager.ttflist}
+    chinese = [font for font in _CHINESE_FONTS if font in installed]
     return {
-        "font.family": ["DejaVu Sans", *[f for f in _CHINESE_FONTS if f in installed][:1]],
+        "font.family": ["DejaVu Sans", *chinese[:1]],
         "font.size": 11,
         "figure.figsize": (6.0, 3.4),
         "figure.dpi": 120,
