@@ -62,7 +62,7 @@ def _add_converter(n, case: Case, unit: Any) -> None:
         n.add("Generator", flue, bus=flue, p_nom=WIDE, p_min_pu=-1, p_max_pu=0)
         more |= {f"bus{port}": flue, f"efficiency{port}": getattr(unit, f"{use}_efficiency")}
     eta, rating = _over_time(case.efficiency(unit)), unit.power_kw / unit.efficiency
-    if case.full and (unit.min_load or unit.start_cost):
+    if unit.min_load or unit.start_cost:
         more |= {"committable": True, "start_up_cost": unit.start_cost, "up_time_before": 0}
         more["p_min_pu"] = unit.min_load * unit.power_kw / eta / rating
     ramp = (unit.ramp_kw_per_min or float("nan")) * 60 * case.step_hours / unit.power_kw
@@ -128,7 +128,7 @@ def _add_rules(n, case: Case, name: str) -> None:
             add(into + out * by_step(case.efficiency(unit)) <= by_step(case.power(unit)))
         else:
             add(out - into <= by_step(case.given(name, f"{unit.main_carrier}_load")))
-        if case.full and unit.exclusive:
+        if unit.exclusive:
             filling = n.model.add_variables(binary=True, coords=[n.snapshots], name=unit.name)
             add(into <= unit.power_kw * filling)
             add(out <= 10 * unit.power_kw * (1 - filling))

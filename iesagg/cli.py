@@ -94,7 +94,7 @@ def _working(
 
 
 def _finish(result: Any, out: Path) -> None:
-    from iesagg.model.reuse import drop_reused
+    from iesagg.solving.reuse import drop_reused
     from iesagg.report.console import headline
 
     drop_reused()

@@ -10,6 +10,7 @@ from iesagg.case.column import base_name
 from iesagg.case.equipment import LOADS, RENEWABLES
 from iesagg.case.messages import Doubt, key
 from iesagg.case.model import Case
+from iesagg.case.simplify import beyond_the_paper
 from iesagg.files.shapes import VALUE
 
 
@@ -75,7 +76,7 @@ def _facts(case: Case) -> dict[str, str]:
         "Network": (settings.network.file if settings.network else "none")
         + ", whose limits a plan must hold" * case.enforced,
         "Forecasts": ", ".join(expected),
-        "Not in run": ", ".join(case.linked) + " (plan and backtest have them)" * bool(case.linked),
+        "Not in run": ", ".join(term.name for term in beyond_the_paper(case)),
         "Not used": ", ".join(name for name in case._series if name not in used),
     }
     return {label: fact for label, fact in facts.items() if fact}

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from iesagg.case.messages import a_day, listed
-from iesagg.model.limits import in_words
 from iesagg.questions.cautions import SLIGHT
+from iesagg.questions.limits import in_words
 from iesagg.tolerance import Scale
 
 if TYPE_CHECKING:

@@ -171,7 +171,7 @@ def plot_grid(ax: Axes, case: Case, plan: Plan, day: int = 0) -> Axes:
 def comparable_buy_price(case: Case) -> np.ndarray:
     """The grid's buying price, less what a site would pay on top of the internal price too."""
     if case.own_meters:
-        return case.buy_price - case.settings.tariff.network_charge
+        return case.buy_price - case.network_charge()
     return case.buy_price
 
 

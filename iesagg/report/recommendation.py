@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from iesagg.case.messages import a_day, listed
-from iesagg.model.limits import in_words
 from iesagg.planning.recommendation import Recommendation
+from iesagg.questions.limits import in_words
 from iesagg.report import limits, summaries
 from iesagg.report.console import plan_line, region_line
 from iesagg.report.summaries import slight_money

@@ -14,7 +14,7 @@ from iesagg.model.tariff import Flows, statement
 from iesagg.paper.regional import regional_figures
 from iesagg.questions.baseline import by_day
 from iesagg.questions.cautions import cautions
-from iesagg.questions.plan import joining_costs
+from iesagg.sharing.groups import Group, joining_paid
 from iesagg.tolerance import Scale
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def doubts(case: Case, plan: Plan, flow: NetworkResult | None) -> list[str]:
 def carbon(case: Case, plan: Plan, base: Baselines) -> dict[str, Any]:
     """Emissions in the cluster and of the same sites alone; null without factors or a dispatch."""
     tariff = case.settings.tariff
-    has_factors = tariff.grid_kg_per_kwh or tariff.gas_kg_per_m3
+    has_factors = case.rate("grid_kg_per_kwh").any() or tariff.gas_kg_per_m3
     if not has_factors or plan.ledger is None:
         return {"emissions_kg_per_day": None, "emissions_alone_kg_per_day": None}
     return {
@@ -82,7 +82,7 @@ def charges(case: Case, plan: Plan, base: Baselines) -> dict[str, Any]:
             "cluster": booked(ledger, "peak"),
             "alone": booked(alone, "peak"),
         },
-        "joining_costs_per_day": joining_costs(case, plan.members).sum(),
+        "joining_costs_per_day": joining_paid(case, Group.of(case, plan.members).joins).sum(),
     }
 
 
