@@ -28,9 +28,8 @@ def worth(case, members, community=True, limited=False):
     """The group's greatest savings a day, net of joining costs; minus infinity if it has none."""
     fixed = case.community if community else ()
     alone = iesagg.baselines(case).cost_per_day[[*members, *fixed]].sum()
-    joining = sum(case.site(name).joining_cost_per_day for name in members)
     try:
         cost = iesagg.solve(whole_model(case, members, community, limited))
     except iesagg.Infeasible:
         return -np.inf
-    return alone - cost - joining * (len(members) + bool(fixed) > 1)
+    return alone - cost

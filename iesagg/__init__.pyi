@@ -7,8 +7,6 @@ from .errors import InputError as InputError
 from .files import example as example
 from .files import init_case as init_case
 from .files import load_case as load_case
-from .questions.operation import Operation as Operation
-from .paper.closed_form import daily_bill as daily_bill
 from .network import NetworkResult as NetworkResult
 from .network import power_flow as power_flow
 from .operating.backtest import Backtest as Backtest
@@ -17,6 +15,7 @@ from .paper.accounts import Accounts as Accounts
 from .paper.accounts import accounts as accounts
 from .paper.audit import Audit as Audit
 from .paper.audit import audit as audit
+from .paper.closed_form import daily_bill as daily_bill
 from .paper.firm_plans import firm_plan as firm_plan
 from .paper.firm_search import firm_front as firm_front
 from .paper.master_problem import coordinate as coordinate
@@ -28,6 +27,8 @@ from .paper.price_rounds import Negotiation as Negotiation
 from .paper.price_rounds import negotiate as negotiate
 from .paper.region import exact_cost_curve as exact_cost_curve
 from .paper.region import projection as projection
+from .paper.shares import Sharing as Sharing
+from .paper.shares import share as share
 from .paper.study import Study as Study
 from .paper.study import plan_of as plan_of
 from .paper.study import run as run
@@ -42,13 +43,12 @@ from .planning.recommendation import plan as plan
 from .questions.baseline import Baselines as Baselines
 from .questions.baseline import baselines as baselines
 from .questions.baseline import by_day as by_day
+from .questions.operation import Operation as Operation
 from .questions.outcome import Outcome as Outcome
 from .questions.plan import Plan as Plan
 from .questions.plan import community_savings as community_savings
 from .report import load_results as load_results
 from .report import write_results as write_results
-from .sharing import Sharing as Sharing
-from .sharing import share as share
 from .solving.any_model import solve as solve
 from .solving.workers import workers as workers
 

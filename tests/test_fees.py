@@ -152,8 +152,7 @@ def savings(case, sites):
     """What any sites save together, from one programme of the whole period."""
     members, fixed = ([k for k in own if k in sites] for own in (case.candidates, case.community))
     cost = iesagg.solve(iesagg.Operation(case, members, fixed).model) / case.days
-    joining = sum(case.site(k).joining_cost_per_day for k in members) * (len(sites) > 1)
-    return iesagg.baselines(case).cost_per_day[list(sites)].sum() - cost - joining
+    return iesagg.baselines(case).cost_per_day[list(sites)].sum() - cost
 
 
 @pytest.mark.parametrize(("seed", "terms"), list(enumerate([*TERMS, *TERMS[:2]])))

@@ -14,7 +14,9 @@ import iesagg
 from benchmarks.pypsa_cluster import pypsa_cluster_cost
 from benchmarks.whole_period import whole_model, worth
 from iesagg.planning import least_cost, membership_search
-from iesagg.planning.transfers import least_transfers
+from iesagg.planning.dispatch import prices_of
+from iesagg.planning.least_transfers import least_transfers
+from iesagg.sharing.groups import Group
 
 approx = pytest.approx
 worth = functools.cache(worth)
@@ -60,8 +62,10 @@ def check(case, limited=False):
     assert table.gain_per_day.sum() == approx(plan.savings_per_day, abs=1e-2)
     np.testing.assert_allclose(table.to_numpy() @ [1, -1, -1, 1, -1], 0, atol=1e-2)
     players = [*plan.members, *["community"][: len(case.community)]]
+    outsiders = [name for name in case.candidates if name not in players]
     gains = {**table.gain_per_day, "community": table.gain_per_day[list(case.community)].sum()}
-    groups = subsets(players)[1:-1]
+    gains |= dict.fromkeys(outsiders, 0)
+    groups = [part + more for part in subsets(players)[1:] for more in subsets(outsiders)]
     worths = [
         worth(case, tuple(p for p in g if p != "community"), "community" in g, False)
         for g in groups
@@ -179,12 +183,15 @@ def test_within_a_limit_that_binds(name, seed):
     assert found.plan.savings_per_day < free.savings_per_day - 1e-2
     # Even so the prices give a cut, for the month and by day. Without it, the proof is slow.
     search = iesagg.least_cost(case)
-    prices, leavers = search.groups.prices(search.group), search.groups.without_limits()
-    leavers.solve(every := list(product([False, True], repeat=len(search.group)))[1:])
-    costs, bits = [leavers.solved[g].cost for g in every], np.array([[*g, 1] for g in every])
-    assert len(prices.cuts) and (bits @ prices.cuts.sum(axis=0) <= np.add(costs, 1e-4)).all()
-    assert prices.daily[:, :-1].sum(axis=0) == approx(prices.cuts.sum(axis=0), abs=1e-4)
-    assert prices.daily[:, -1].sum() <= len(prices.cuts) + 1e-9
+    prices = prices_of(search.costs, search.group)
+    leavers = search.costs.for_leavers()
+    every = [Group.of_players(case, inside) for inside in product([False, True], repeat=4)]
+    leavers.solve(several := [group for group in every if len(group.sites(case)) > 1])
+    cut, by_day = prices.cut.total(), prices.daily.cut.total()
+    for group in several:
+        assert cut.at(group) <= leavers.solved[group].cost + 1e-4
+        assert by_day.at(group) == approx(cut.at(group), abs=1e-4)
+    assert (prices.daily.peak_shares.sum(axis=0) <= 1 + 1e-9).all()
 
 
 def test_a_limit_can_need_a_member_that_loses_money():
@@ -244,24 +251,11 @@ def test_many_candidates_end_with_a_bound_that_holds(monkeypatch):
 def test_the_trust_region_finds_the_best_membership_too(monkeypatch):
     case = priced(2, sites=5, joining=40)
     best = iesagg.plan(case).plan
-    for name, value in {"FEW": 1, "GAP": 0, "SIMPLICITY": 0}.items():
-        monkeypatch.setattr(membership_search, name, value)
+    monkeypatch.setattr(membership_search, "FEW", 1)
+    monkeypatch.setattr(membership_search, "GAP", 0)
     found = least_cost.least_cost(case)
     assert found.plan.members == best.members
     assert found.savings_bound_per_day == approx(best.savings_per_day)
-
-
-def test_many_members_give_up_a_trifle_to_need_no_transfers(monkeypatch):
-    """B's 2 kW meet the last 1 kW of the load: that saves 2.40, but makes power cheap for all."""
-    sites = device("pv", 1000), device("pv", 2, "B"), device("electric_load", 1001, "Town")
-    case = tiny(*sites, tariff=SPREAD).with_sites(joining_cost_per_day={"B": 2})
-    assert iesagg.plan(case).plan.members == ("A", "B")
-    monkeypatch.setattr(membership_search, "FEW", 1)
-    monkeypatch.setattr(membership_search, "GAP", 0)
-    found = iesagg.plan(case)
-    assert found.plan.members == ("A",) and not found.settlement.transfer_per_day.any()
-    assert found.savings_bound_per_day - found.plan.savings_per_day == approx(0.4)
-    assert "Another membership saves 0.40" in found.notes[0] and found.stability["stable"]
 
 
 @pytest.mark.parametrize(("money", "size"), [(0.13, 1), (137, 1e-2), (1, 1e3)])

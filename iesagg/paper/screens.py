@@ -1,7 +1,6 @@
 """The limits that screen memberships and finished plans (Eqs. 25 and 30-33)."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -11,11 +10,11 @@ from numpy.typing import ArrayLike
 from iesagg.case import Case
 from iesagg.case.settings import Cluster
 from iesagg.errors import Infeasible
-from iesagg.model.limits import GRID_LIMITS, limit
-from iesagg.model.operation import Operation
+from iesagg.model.limits import limit
 from iesagg.model.site import SHIFTERS
 from iesagg.model.sizes import as_built, shares_in
 from iesagg.questions.baseline import baselines
+from iesagg.questions.limits import workable
 from iesagg.tolerance import NOISE, Scale
 
 
@@ -130,14 +129,6 @@ def breach(values: Mapping[str, np.ndarray], limits: Cluster) -> np.ndarray:
     return np.sum([_excess(name, own, limits) for name, own in values.items()], axis=0)
 
 
-def workable(name: str, value: float) -> float:
-    """Round a limit to two decimals, or more for a small power, on the side that still works."""
-    outwards = np.ceil if name.startswith("max") else np.floor
-    small = "_kw" in name and 0 < abs(value) < 1
-    per_unit = 10 ** (2 - int(np.floor(np.log10(abs(value)))) if small else 2)
-    return float(outwards(round(value * per_unit, 8))) / per_unit + 0.0
-
-
 def shut_out(limits: Cluster, nearest: Mapping[str, float], what: str) -> str:
     """Name the limits that no plan meets, and the nearest values that one would."""
     if not nearest:
@@ -153,31 +144,3 @@ def nearest_values(values: Mapping[str, np.ndarray], limits: Cluster) -> dict[st
     table = np.array(list(excess.values()))
     best = np.lexsort((table.sum(axis=0), (table > 0).sum(axis=0)))[0]
     return {name: float(values[name][best]) for name, own in excess.items() if own[best] > 0}
-
-
-def needed_limits(op: Operation) -> dict[str, float]:
-    """The least loosening of the grid's limits that makes every day feasible.
-
-    One limit is loosened if that is enough. If not, each in turn is set as tight as it can be.
-    """
-    solver, given = op.case.settings.solver, np.flatnonzero(np.isfinite(op.limits))
-    op.program.stop_at(0.0, solver.time_limit_seconds, solver.gap * op.scale.kw / 10)
-    for i in given:
-        with suppress(Infeasible):
-            return {GRID_LIMITS[i]: least_limit(op, GRID_LIMITS[i], op.limits)}
-    loose = np.full(len(op.limits), np.inf)
-    with suppress(Infeasible):
-        for i in given:
-            least = least_limit(op, GRID_LIMITS[i], loose)
-            loose[i] = max(op.limits[i], workable(GRID_LIMITS[i], least))
-        return {GRID_LIMITS[i]: loose[i] for i in given if loose[i] > op.limits[i]}
-    return {}
-
-
-def least_limit(op: Operation, name: str, others: np.ndarray) -> float:
-    """The least value of one grid limit that every day can meet, given the others."""
-    worst = 0.0
-    for day in range(0, op.case.days, op.days):
-        op.load(day)
-        worst = max(worst, op.least(name, others))
-    return worst

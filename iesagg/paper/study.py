@@ -18,7 +18,7 @@ from iesagg.paper.nsga2 import paper_front
 from iesagg.paper.unit import VirtualUnits, virtual_units
 from iesagg.questions.baseline import Baselines, baselines
 from iesagg.questions.plan import Plan, community_savings
-from iesagg.sharing.shares import Sharing, share
+from iesagg.paper.shares import Sharing, share
 
 #: How each model turns a row of its front into a plan.
 MODELS = {"firm": firm_plan, "paper": paper_plan}

@@ -1,31 +1,37 @@
-"""Each site's bill at the internal prices, item by item."""
+"""Each site's bill at the internal prices, item by item. Money is a day.
+
+A bill is what the ledger books to the site itself, plus what the site takes and gives at its
+prices, plus an equal part of whatever the shared meter pays that no price collects.
+"""
 
 import numpy as np
 import pandas as pd
 
-from iesagg.case import Case
-from iesagg.model.ledger import COMMUNITY, METER, money
-from iesagg.model.limits import GRID_LIMITS
+from iesagg.model.ledger import COMMUNITY, money
 from iesagg.planning.internal_prices import Prices
-from iesagg.questions.baseline import Baselines
+from iesagg.questions.baseline import baselines
 from iesagg.questions.plan import Plan
+from iesagg.sharing.conditions import Conditions
 
-#: Every bill has these items, and then any other that a device books.
+#: Every bill has these items, and then any other that the ledger has.
 ITEMS = ("energy", "peak", "fee", "gas", "upkeep", "capital")
+#: What the tariff charges the shared meter. Any other item there comes from a reader's rule.
+TARIFF_ITEMS = ("energy", "peak", "fee", "standing")
 
 
-def congestion(case: Case, draw: pd.DataFrame, prices: Prices) -> pd.DataFrame:
+def congestion(conditions: Conditions, draw: pd.DataFrame, prices: Prices) -> pd.DataFrame:
     """What the wires' limits add to each site's price: their shadow prices, by its weights."""
-    if not case.wires:
+    wires = conditions.wires
+    if wires is None:
         return 0.0 * draw
-    added = np.einsum("tk,tks->ts", prices.limits[:, len(GRID_LIMITS) :], case.wires.weights)
-    return pd.DataFrame(added, draw.index, list(case.wires.sites))[draw.columns]
+    added = np.einsum("tk,tks->ts", prices.wires, wires.weights)
+    return pd.DataFrame(added, draw.index, list(wires.sites))[draw.columns]
 
 
-def site_prices(case: Case, draw: pd.DataFrame, prices: Prices) -> pd.DataFrame:
+def site_prices(conditions: Conditions, draw: pd.DataFrame, prices: Prices) -> pd.DataFrame:
     """The locational price: what a kWh of each site's ``draw`` costs it, or earns it."""
     price = np.where(draw < 0, prices.give[:, None], prices.take[:, None])
-    return price + congestion(case, draw, prices)
+    return price + congestion(conditions, draw, prices)
 
 
 def shared_kw(draw: pd.DataFrame, plan: Plan) -> pd.Series:
@@ -33,47 +39,101 @@ def shared_kw(draw: pd.DataFrame, plan: Plan) -> pd.Series:
     return (draw.clip(lower=0).sum(axis=1) - plan.grid["import_kw"]).clip(lower=0)
 
 
-def _by_item(ledger: pd.DataFrame) -> pd.DataFrame:
-    """Money a day, by owner and item. The network charge is part of the cost of energy."""
+def by_item(ledger: pd.DataFrame) -> pd.DataFrame:
+    """A row an owner, and a column an item. The network charge is part of the cost of energy."""
     costs = money(ledger).mean().rename({"network": "energy"}, level="item")
     return costs.groupby(["owner", "item"]).sum().unstack(fill_value=0.0)
 
 
-def _in_the_prices(case: Case, plan: Plan, draw: pd.DataFrame, prices: Prices) -> pd.DataFrame:
-    """Each site's share of the fee and of the shared meter's peak, which the prices collect.
-
-    A site bears the fee on what it takes from the others. It bears the peak by what it takes, less
-    what it supplies to the others, in the steps in which the price is above the grid's.
-    """
-    take, give, shared = draw.clip(lower=0), -draw.clip(upper=0), shared_kw(draw, plan)
-    received, supplied = (
-        kw.mul(shared / kw.sum(axis=1).replace(0, np.inf), axis=0) for kw in (take, give)
-    )
-    premium = (prices.take - case.buy_price.ravel()).clip(min=1e-12) * (plan.grid["import_kw"] > 0)
-    peak = premium @ (take - supplied)
-    fee = case.sharing_fee.ravel() @ received * case.step_hours / case.days
-    return pd.DataFrame({"peak": peak / (peak.sum() or 1.0), "fee": fee})
-
-
 def itemised(
-    case: Case, plan: Plan, base: Baselines, draw: pd.DataFrame, prices: Prices
+    conditions: Conditions, plan: Plan, draw: pd.DataFrame, prices: Prices
 ) -> pd.DataFrame:
     """A row for each site of ``draw``, and a column for each item ``alone`` and on its ``bill``.
 
-    A bill is the site's own costs, from the ledger, plus what it takes and gives at the prices.
+    Joining costs are on no bill: a member pays its own beside it.
     """
     assert plan.ledger is not None
-    alone, own = _by_item(base.ledger), _by_item(plan.ledger)
-    items = list(dict.fromkeys([*ITEMS, *["congestion"] * bool(case.wires), *alone, *own]))
-    meter = own.loc[METER]
-    alone, own = (t.reindex(draw.columns, columns=items, fill_value=0.0) for t in (alone, own))
-    if COMMUNITY in plan.ledger:  # The fixed sites were run as one.
-        own["upkeep"] = own["upkeep"].mask(own.index.isin(case.community), alone["upkeep"])
-    collected = _in_the_prices(case, plan, draw, prices) * [meter.get("peak", 0.0), 1.0]
+    case = conditions.case
+    sites = draw.columns
+    alone = by_item(baselines(case).ledger).reindex(sites, fill_value=0.0)
+    booked = by_item(plan.ledger).drop(columns="joining", errors="ignore")
+    bill = booked.reindex(sites, fill_value=0.0)
+    common = booked.drop(index=sites, errors="ignore").sum()
+    if COMMUNITY in booked.index and COMMUNITY not in sites and "upkeep" in alone:
+        # The fixed sites were run as one. Their upkeep is the same as when they stand alone.
+        upkeep = alone.loc[list(case.community), "upkeep"]
+        bill.loc[upkeep.index, "upkeep"] = upkeep
+        common["upkeep"] -= upkeep.sum()
+    bill = bill.add(_shared_out(conditions, plan, draw, prices, common), fill_value=0.0)
+
+    first = [*ITEMS, "congestion"] if conditions.wires else list(ITEMS)
+    items = list(dict.fromkeys([*first, *alone, *bill]))
+    tables = {
+        "alone": alone.reindex(columns=items, fill_value=0.0),
+        "bill": bill.reindex(columns=items, fill_value=0.0) + 0.0,
+    }
+    return pd.concat(tables, axis=1).rename_axis("site")
+
+
+def _shared_out(
+    conditions: Conditions, plan: Plan, draw: pd.DataFrame, prices: Prices, common: pd.Series
+) -> pd.DataFrame:
+    """What each site pays towards the ``common`` costs, which belong to no one site, by item."""
+    case = conditions.case
     kwh = draw * case.step_hours / case.days
-    if case.wires:
-        collected["congestion"] = (kwh * congestion(case, draw, prices)).sum()
-    paid = (kwh * site_prices(case, draw, prices)).sum()
-    own[collected.columns] += collected
-    own["energy"] += paid - collected.sum(axis=1)
-    return pd.concat({"alone": alone, "bill": own + 0.0}, axis=1).rename_axis("site")
+    at_prices = (kwh * site_prices(conditions, draw, prices)).sum()
+    take = draw.clip(lower=0)
+    give = -draw.clip(upper=0)
+    received = _pro_rata(shared_kw(draw, plan), take)
+    supplied = _pro_rata(shared_kw(draw, plan), give)
+
+    # The prices collect these items. A site bears the fee on what it takes from the others. It
+    # bears the peak by what it takes, less what it supplies, while the price is above the grid's.
+    paid = pd.DataFrame(index=draw.columns)
+    paid["fee"] = case.sharing_fee.ravel() @ received * case.step_hours / case.days
+    premium = (prices.take - case.buy_price.ravel()).clip(min=1e-12)
+    premium = np.where(plan.grid["import_kw"] > 0, premium, 0.0)
+    paid["peak"] = common.get("peak", 0.0) * _shares(premium @ (take - supplied))
+    if conditions.wires:
+        paid["congestion"] = (kwh * congestion(conditions, draw, prices)).sum()
+    paid["energy"] = at_prices - paid.sum(axis=1)
+
+    if "standing" in common and len(paid):
+        paid["standing"] = common["standing"] / len(paid)
+    if case.rules and len(paid):
+        _add_rules(paid, common, _shares((take - received).sum()))
+    return paid
+
+
+def _add_rules(paid: pd.DataFrame, common: pd.Series, import_shares: pd.Series) -> None:
+    """Give the costs that rules book at the meter their own items, and make the bills add up.
+
+    The prices collect what such a cost adds for one more kWh. That part is taken out of the item
+    ``energy``, by each site's share of the imports. The sites share the rest equally. If rules
+    book nothing at the meter, but make the prices collect more than it pays, the item is ``rules``.
+    """
+    collected = paid.drop(columns="congestion", errors="ignore").sum().sum()
+    uncollected = common.sum() - collected
+    booked = common.drop(list(TARIFF_ITEMS), errors="ignore")
+    booked = booked[booked.abs() > 1e-9 * common.abs().sum()]
+    if booked.empty:
+        if abs(uncollected) > 1e-7 * common.abs().sum():
+            paid["rules"] = uncollected / len(paid)
+        return
+    for item, amount in booked.items():
+        equally = uncollected * abs(amount) / booked.abs().sum()
+        in_prices = (amount - equally) * import_shares
+        paid["energy"] -= in_prices
+        paid[item] = in_prices + equally / len(paid)
+
+
+def _pro_rata(total: pd.Series, kw: pd.DataFrame) -> pd.DataFrame:
+    """Split each step's total over the sites, in proportion to their kW."""
+    return kw.mul(total / kw.sum(axis=1).replace(0, np.inf), axis=0)
+
+
+def _shares(amounts: pd.Series) -> pd.Series:
+    """Each amount over their sum. If that is zero, the shares are equal."""
+    if amounts.sum() == 0:
+        return pd.Series(1.0, amounts.index) / len(amounts)
+    return amounts / amounts.sum()

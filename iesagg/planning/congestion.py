@@ -2,13 +2,15 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
 from iesagg.errors import Infeasible
-from iesagg.model.limits import limit_names
+from iesagg.model.limits import GRID_LIMITS
+from iesagg.model.wires import Wires
 from iesagg.network.flow import site_draw
 from iesagg.network.sensitivity import linearise
 from iesagg.planning.internal_prices import Prices
@@ -51,50 +53,113 @@ class Limits:
         return self.table.round({"worth_per_day": 3}).to_html()
 
 
-def _broken_alone(case: Case) -> tuple[str, ...]:
-    if not (wires := case.wires):
-        return ()
-    over = wires.names[wires.room_kw < -Scale.of(case).noise_kw]
-    names = set(np.unique(over).tolist()) - wires.tangents
+class _Binding(NamedTuple):
+    """The limits that bind, with a row for each limit, or tangent of one, and step."""
+
+    #: The ``step``, the ``limit``, its ``unit``, the ``price`` of a kWh, and the units ``per_kw``.
+    table: pd.DataFrame
+    #: By row and site: the kW by which the site loads the limit less than it does alone.
+    eased_kw: np.ndarray
+
+
+def limits_of(found: LeastCost, draw: pd.DataFrame, prices: Prices) -> Limits:
+    """Read them from the shadow prices. ``draw`` has the cluster's sites."""
+    case = found.costs.case
+    wires = found.costs.conditions.wires
+    spared = found.baselines.draw[draw.columns] - draw
+    slight = SLIGHT * (np.abs(case.buy_price).mean() or 1)
+    parts = [_at_the_meter(prices.cluster, spared.to_numpy(), slight)]
+    if wires:
+        parts.append(_on_the_wires(wires, prices.wires, spared, slight))
+    binding = _Binding(
+        pd.concat([part.table for part in parts], ignore_index=True),
+        np.vstack([part.eased_kw for part in parts]),
+    )
+    steps = _steps(case, binding.table)
+    relief = _relief(case, binding, draw.columns)
+    return Limits(
+        table=_totals(case, steps),
+        steps=steps,
+        relief=relief[relief["paid_per_day"].abs() > found.costs.noise].reset_index(),
+        cost_per_day=found.without_limits.more_per_day,
+        members_without=found.without_limits.members,
+        costly=found.without_limits.blamed,
+        broken_alone=_broken_alone(case, wires) if wires else (),
+        tangents=tuple(sorted(wires.tangents)) if wires else (),
+    )
+
+
+def _at_the_meter(shadow_prices: np.ndarray, spared_kw: np.ndarray, slight: float) -> _Binding:
+    """The limits under ``[cluster]``. ``spared_kw`` is what each site draws less than alone."""
+    step, which = np.nonzero(np.abs(shadow_prices) > slight)
+    # The shadow price of a ramp down is negative.
+    ramp_way = np.sign(shadow_prices[:, [GRID_LIMITS.index("max_grid_ramp_kw")]])
+    eased_kw = {
+        "max_import_kw": spared_kw,
+        "max_export_kw": -spared_kw,
+        "max_grid_ramp_kw": ramp_way * np.diff(spared_kw, axis=0, prepend=0),
+    }
+    names = np.array([f"[cluster] {name}" for name in GRID_LIMITS])
+    price = np.abs(shadow_prices[step, which])
+    table = {"step": step, "limit": names[which], "unit": "kW", "price": price, "per_kw": 1.0}
+    by_limit = np.array([eased_kw[name] for name in GRID_LIMITS])
+    return _Binding(pd.DataFrame(table), by_limit[which, step])
+
+
+def _on_the_wires(
+    wires: Wires, shadow_prices: np.ndarray, spared_kw: pd.DataFrame, slight: float
+) -> _Binding:
+    """The limits of the region and the network."""
+    step, slot = np.nonzero(np.abs(shadow_prices) > slight)
+    names = wires.names[step, slot]
+    table = {
+        "step": step,
+        "limit": names,
+        "unit": np.array([wires.by_name[name].unit for name in names], str),
+        "price": np.abs(shadow_prices[step, slot]),
+        "per_kw": wires.per_kw[step, slot],
+    }
+    weights = wires.weights[step, slot][:, [wires.sites.index(name) for name in spared_kw.columns]]
+    return _Binding(pd.DataFrame(table), weights * spared_kw.to_numpy()[step])
+
+
+def _steps(case: Case, binding: pd.DataFrame) -> pd.DataFrame:
+    """`Limits.steps`. The tangents of one limit add up."""
+    steps = binding.assign(
+        time=case.times[binding["step"]], shadow_price=binding["price"] / binding["per_kw"]
+    )
+    return steps.groupby(["time", "limit", "unit"], as_index=False)[["shadow_price"]].sum()
+
+
+def _totals(case: Case, steps: pd.DataFrame) -> pd.DataFrame:
+    """`Limits.table`."""
+    worth = steps.assign(worth=steps["shadow_price"] * case.step_hours / case.days)
+    return worth.groupby("limit").agg(
+        unit=("unit", "first"),
+        steps=("time", "size"),
+        first=("time", "first"),
+        worth_per_day=("worth", "sum"),
+    )
+
+
+def _relief(case: Case, binding: _Binding, sites: pd.Index) -> pd.DataFrame:
+    """`Limits.relief`, by limit and site."""
+    table = binding.table
+    kwh = pd.DataFrame(binding.eased_kw * case.step_hours / case.days, table.index, sites)
+    # Several tangents of one limit may bind in a step. They share that step's relief.
+    share = table["price"] / table.groupby(["step", "limit"])["price"].transform("sum")
+
+    def total(factor: pd.Series) -> pd.Series:
+        return kwh.mul(factor, axis=0).groupby(table["limit"]).sum().stack()
+
+    relief = {"relief_kwh_per_day": total(share), "paid_per_day": total(table["price"])}
+    return pd.DataFrame(relief).rename_axis(["limit", "site"])
+
+
+def _broken_alone(case: Case, wires: Wires) -> tuple[str, ...]:
+    is_over = wires.room_kw < -Scale.of(case).noise_kw
+    names = set(wires.names[is_over].tolist()) - wires.tangents
     if case.enforced:
         with suppress(Infeasible):  # The flow does not converge, and no limit accounts for it.
             names |= set(linearise(case, site_draw(case)).table["name"])
     return tuple(sorted(names))
-
-
-def limits_of(case: Case, found: LeastCost, draw: pd.DataFrame, prices: Prices) -> Limits:
-    """Read them from the shadow prices. ``draw`` has the cluster's sites."""
-    base, wires, shadow = found.baselines, case.wires, prices.limits
-    spared = (base.draw[draw.columns] - draw).to_numpy()
-    step, k = np.nonzero(np.abs(shadow) > SLIGHT * (np.abs(case.buy_price).mean() or 1))
-    # By how many kW each site eases each row: an import, an export, a ramp, and then the wires.
-    ramps = np.sign(shadow[:, 2:3]) * np.diff(spared, axis=0, prepend=0)
-    eased, per_kw = np.stack([spared, -spared, ramps], axis=1), np.ones((len(spared), 3))
-    if wires:
-        weights = wires.weights[..., [wires.sites.index(name) for name in draw]]
-        eased = np.hstack([eased, weights * spared[:, None]])
-        per_kw = np.hstack([per_kw, wires.per_kw])
-    names, price = limit_names(case)[step, k], np.abs(shadow[step, k])
-    units = [wires.limits[name].unit if wires and name in wires.limits else "kW" for name in names]
-    steps = pd.DataFrame({"time": case.times[step], "limit": names, "unit": units})
-    steps["shadow_price"], per_day = price / per_kw[step, k], case.step_hours / case.days
-    steps = steps.groupby(["time", "limit", "unit"], as_index=False).sum()
-    table = steps.groupby("limit").agg(
-        unit=("unit", "first"),
-        steps=("time", "size"),
-        first=("time", "first"),
-        worth_per_day=("shadow_price", lambda own: own.sum() * per_day),
-    )
-    kwh = pd.DataFrame(per_day * eased[step, k], pd.Index(names, name="limit"), draw.columns)
-    # Several tangents of one limit may bind in a step. They share that step's relief.
-    share = price / pd.Series(price).groupby([step, names]).transform("sum").to_numpy()
-    relief = pd.DataFrame(
-        {
-            column: kwh.mul(factor, axis=0).groupby("limit").sum().stack()
-            for column, factor in (("relief_kwh_per_day", share), ("paid_per_day", price))
-        }
-    ).rename_axis(["limit", "site"])
-    relief = relief[relief["paid_per_day"].abs() > found.groups.noise].reset_index()
-    members, cost, costly = found.without_limits
-    tangents = tuple(sorted(wires.tangents)) if wires else ()
-    return Limits(table, steps, relief, cost, members, costly, _broken_alone(case), tangents)

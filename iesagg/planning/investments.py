@@ -1,6 +1,7 @@
 """What a plan builds: when it pays back, and which other sizes are nearly as good."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,14 @@ import pandas as pd
 from iesagg.case import Case
 from iesagg.errors import Infeasible
 from iesagg.model.ledger import booked, money
-from iesagg.model.period import least_cost, stretches
+from iesagg.model.links import links
 from iesagg.model.sizes import Shares, annuities, as_built, shares_in
-from iesagg.planning.appraisal import Bits, operation_of
 from iesagg.planning.least_cost import LeastCost
+from iesagg.planning.wording import notes
+from iesagg.sharing.conditions import Conditions
+from iesagg.sharing.costing import least_costs
+from iesagg.sharing.groups import Group
+from iesagg.solving.period import stretches
 from iesagg.solving.workers import spread
 
 #: Sizes are nearly as good if they add at most this share to the cluster's cost.
@@ -41,83 +46,117 @@ class Investments:
         return self.table.round(2).to_html(index=False)
 
 
-def _cost(case: Case, group: Bits, shares: Shares) -> float:
-    """A group's least cost a day with these sizes, their annuities included."""
-    built, capital = as_built(case, shares), annuities(case, shares).sum()
-    op = operation_of(built, group)
-    try:
-        return capital + sum(least_cost(op, days).cost for days in stretches(built)) / case.days
-    except Infeasible:
-        return np.inf
+class _Trial(NamedTuple):
+    """Sizes some of the way from the plan's towards others."""
 
-
-def _reach(case: Case, group: Bits, shares: Shares, end: Shares, cost: float) -> float:
-    """How far sizes can go from ``shares`` towards ``end`` and be nearly as good: 0 to 1.
-
-    The cost is convex on the way, so it lies under the chord between any two trials.
-    """
-    allowed, part = NEARLY * abs(cost), 1.0
-    good, bad = np.zeros(2), np.array([1.0, np.inf])  # How far, and at what extra cost.
-    for _ in range(TRIALS * (end != shares)):
-        trial = {key: share + part * (end[key] - share) for key, share in shares.items()}
-        extra = max(_cost(case, group, trial) - cost, 0.0)
-        (good if extra <= allowed else bad)[:] = part, extra
-        if good[0] == 1:
-            return 1.0
-        # Near an optimum, the extra cost grows about as the square of the step.
-        low, aim, high = np.sqrt([good[1], allowed, bad[1]])
-        part = good[0] + (bad[0] - good[0]) * ((aim - low) / (high - low) or 0.5)
-    return float(good[0] + (bad[0] - good[0]) * (allowed - good[1]) / (bad[1] - good[1]))
-
-
-def _ranges(case: Case, group: Bits, shares: Shares, cost: float) -> pd.DataFrame:
-    """For each kind, shrink all of its devices towards nothing, and grow them towards the most."""
-    options = {(site, d.name): d for site, d in case.options if (site, d.name) in shares}
-    kinds = [] if case.linked else list(dict.fromkeys(d.kind for d in options.values()))
-    ends = [
-        {key: end if options[key].kind == kind else share for key, share in shares.items()}
-        for kind in kinds
-        for end in (0.0, 1.0)
-    ]
-    reach = spread(_reach, [(case, group, shares, end, cost) for end in ends], "Other sizes")
-    rows = []
-    for kind, down, up in zip(kinds, reach[::2], reach[1::2], strict=True):
-        own = [(d.power_kw, shares[key]) for key, d in options.items() if d.kind == kind]
-        kw, most = sum(kw * share for kw, share in own), sum(kw for kw, _ in own)
-        rows.append((kw * (1 - down), kw, kw + up * (most - kw)))
-    return pd.DataFrame(rows, pd.Index(kinds, name="kind"), ["least_kw", "power_kw", "most_kw"])
+    #: How far, from 0 to 1, and what that adds to the cost a day.
+    way: float
+    extra: float
 
 
 def investments(found: LeastCost) -> Investments | None:
     """What a finished search builds; ``None`` if the case has no optional device."""
-    case, plan = found.groups.case, found.plan
+    conditions = found.costs.conditions
+    case = conditions.case
+    plan = found.plan
     if not case.options:
         return None
     assert plan.ledger is not None
-    alone, shares = (shares_in(case, own.dispatch) for own in (found.baselines, plan))
-    rows = []
-    for site, d in case.options:
-        share = (alone | shares)[site, d.name]
-        sizes = share * np.array([1, d.power_kw, d.energy_kwh or np.nan, d.capital_cost])
-        rows.append((site, d.name, *sizes, alone[site, d.name]))
-    columns = ["site", "device", "share", "power_kw", "energy_kwh", "capital_cost", "alone_share"]
-    table = pd.DataFrame(rows, columns=columns)
+    shares = shares_in(case, plan.dispatch)
+    table = _table(case, shares, shares_in(case, found.baselines.dispatch))
     spent = float(table.loc[table["site"].isin(plan.members), "capital_cost"].sum())
-    cost, payback, notes = float(money(plan.ledger).sum(axis=1).mean()), None, []
+    cost = float(money(plan.ledger).sum(axis=1).mean())
+
+    payback = None
     if spent:
-        (without,) = spread(_cost, [(case, found.group, {})])
-        saved = without - cost + booked(plan.ledger, "capital")
-        payback = spent / (365 * saved) if 0 < saved < np.inf else None
-    if case.days < 365:
-        notes.append(
-            f"These sizes rest on {case.days} day{'s' * (case.days > 1)} from "
-            f"{case.settings.period.start}, as if all the year were like that. Another season may "
-            "favour very different ones, so plan a whole year before you buy."
-        )
-    if case.linked:
-        notes.append(
-            f"The range of sizes that is nearly as good is left out, since "
-            f"{', '.join(case.linked)} would make each trial a search of the whole period."
-        )
-    ranges = _ranges(case, found.group, shares, cost)
-    return Investments(table, spent, payback, ranges, tuple(notes))
+        (with_nothing_built,) = spread(_cost, [(conditions, found.group, {})])
+        saved = with_nothing_built - (cost - booked(plan.ledger, "capital"))
+        if 0 < saved < np.inf:
+            payback = spent / (365 * saved)
+    allowed = NEARLY * abs(cost - booked(plan.ledger, "joining"))
+    ranges = _ranges(conditions, found.group, shares, cost, allowed)
+    return Investments(table, spent, payback, ranges, tuple(notes.on_sizes(case)))
+
+
+def _table(case: Case, in_plan: Shares, alone: Shares) -> pd.DataFrame:
+    """`Investments.table`."""
+    rows = []
+    for site, device in case.options:
+        alone_share = alone[site, device.name]
+        share = in_plan.get((site, device.name), alone_share)
+        row = {
+            "site": site,
+            "device": device.name,
+            "share": share,
+            "power_kw": share * device.power_kw,
+            "energy_kwh": share * (device.energy_kwh or np.nan),
+            "capital_cost": share * device.capital_cost,
+            "alone_share": alone_share,
+        }
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _cost(conditions: Conditions, group: Group, shares: Shares) -> float:
+    """A group's least cost a day with these sizes, their annuities included."""
+    case = conditions.case
+    built = replace(conditions, case=as_built(case, shares))
+    try:
+        parts = [least_costs(built, group.members, days, [group]) for days in stretches(built.case)]
+    except Infeasible:
+        return np.inf
+    return float(annuities(case, shares).sum() + np.sum(parts) / case.days)
+
+
+def _ranges(
+    conditions: Conditions, group: Group, shares: Shares, cost: float, allowed: float
+) -> pd.DataFrame:
+    """For each kind, shrink all of its devices towards nothing, and grow them towards the most."""
+    case = conditions.case
+    devices = {
+        (site, device.name): device for site, device in case.options if site in group.members
+    }
+    kinds = [] if links(case) else list(dict.fromkeys(device.kind for device in devices.values()))
+    tasks = []
+    for kind in kinds:
+        for share in 0.0, 1.0:
+            end = {key: share if devices[key].kind == kind else shares[key] for key in shares}
+            tasks.append((conditions, group, shares, end, cost, allowed))
+    reach = np.reshape(spread(_reach, tasks, "Other sizes"), (-1, 2))
+
+    rows = []
+    for kind, (down, up) in zip(kinds, reach, strict=True):
+        keys = [key for key, device in devices.items() if device.kind == kind]
+        planned_kw = sum(devices[key].power_kw * shares[key] for key in keys)
+        room_kw = sum(devices[key].power_kw for key in keys) - planned_kw
+        rows.append([planned_kw * (1 - down), planned_kw, planned_kw + up * room_kw])
+    return pd.DataFrame(rows, pd.Index(kinds, name="kind"), ["least_kw", "power_kw", "most_kw"])
+
+
+def _reach(
+    conditions: Conditions, group: Group, shares: Shares, end: Shares, cost: float, allowed: float
+) -> float:
+    """How far, from 0 to 1, sizes can go from ``shares`` to ``end`` and add at most ``allowed``.
+
+    The cost is convex on the way, so it lies under the chord between any two trials.
+    """
+    if end == shares:
+        return 0.0
+    good = _Trial(0.0, 0.0)
+    bad = _Trial(1.0, np.inf)
+    way = 1.0
+    for _ in range(TRIALS):
+        sizes = {key: share + way * (end[key] - share) for key, share in shares.items()}
+        trial = _Trial(way, max(_cost(conditions, group, sizes) - cost, 0.0))
+        if trial.extra <= allowed:
+            good = trial
+        else:
+            bad = trial
+        if good.way == 1:
+            return 1.0
+        # Near an optimum, the extra cost grows about as the square of the step.
+        low, aim, high = np.sqrt([good.extra, allowed, bad.extra])
+        between = (aim - low) / (high - low) or 0.5  # Halve the way if the bad end has no plan.
+        way = good.way + between * (bad.way - good.way)
+    on_the_chord = (allowed - good.extra) / (bad.extra - good.extra)
+    return float(good.way + on_the_chord * (bad.way - good.way))

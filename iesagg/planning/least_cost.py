@@ -1,27 +1,38 @@
 """The least-cost plan: the membership and dispatch that save most within the grid's limits."""
 
 from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from iesagg.case import Case, candidate_names
-from iesagg.case.messages import a_day
-from iesagg.case.model import INVERTED
 from iesagg.errors import Infeasible
-from iesagg.model.limits import GRID_LIMITS, in_words, limit
+from iesagg.model.limits import limit
 from iesagg.network.flow import site_draw
-from iesagg.planning.appraisal import Bits, members_of, on_its_own
-from iesagg.planning.benders import Groups
-from iesagg.planning.least_excess import beyond_the_wires
+from iesagg.paper.screens import Screen
+from iesagg.planning.benders import GroupCosts
+from iesagg.planning.choice import Choice, choose
 from iesagg.planning.membership_search import MembershipSearch
 from iesagg.planning.network_rounds import Rounds
-from iesagg.questions.baseline import Baselines, baselines, by_day, with_wires
+from iesagg.planning.reversals import reversals
+from iesagg.planning.wording import candidates, notes, refusals
+from iesagg.questions.baseline import Baselines, baselines, by_day, region_wires
 from iesagg.questions.plan import Plan
+from iesagg.sharing.conditions import Conditions
+from iesagg.sharing.groups import Group
 from iesagg.tolerance import Scale
+
+
+class WithoutLimits(NamedTuple):
+    """The best plan if the grid had no limits."""
+
+    members: tuple[str, ...] = ()
+    #: What it would save more.
+    more_per_day: float = 0.0
+    #: The limits that stand in its way.
+    blamed: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,213 +41,114 @@ class LeastCost:
 
     plan: Plan
     #: No membership within the limits saves more. If the members were given, no dispatch does.
+    #: It is infinite if a case has rules, and time ran out before every membership was solved.
     savings_bound_per_day: float
     baselines: Baselines = field(repr=False)
     #: A row a candidate: whether it joins, and what reversing that would do to the savings.
     candidates: pd.DataFrame = field(repr=False)
-    #: The plan's row of bits, and what the search has learnt of every group.
-    group: Bits = field(repr=False)
-    groups: Groups = field(repr=False)
+    #: The plan's group, and what the search has learnt of the cost of every group.
+    group: Group = field(repr=False)
+    costs: GroupCosts = field(repr=False)
+    #: Whether the caller fixed the members.
+    members_given: bool = False
     notes: tuple[str, ...] = ()
-    #: If the grid had no limits: the members, what they would save more, and the limits to blame.
-    without_limits: tuple[tuple[str, ...], float, tuple[str, ...]] = ((), 0.0, ())
+    without_limits: WithoutLimits = field(default_factory=WithoutLimits)
 
 
-class Choice(NamedTuple):
-    search: MembershipSearch
-    group: Bits
-    bound: float
-    notes: list[str]
+def least_cost(case: Case, members: Iterable[str] | str | None = None) -> LeastCost:
+    """Find the plan, with a bound that proves its gap. ``members`` fixes who joins."""
+    given = None if members is None else Group.of(case, candidate_names(case, members))
+    conditions = Conditions(case, region_wires(case), cluster_limits=True)
+    first = _choose_or_refuse(MembershipSearch(GroupCosts.of(conditions), Screen.of(case)), given)
+    choice = first
+    rounds = Rounds()
+    while (search := rounds.carry(choice.search, choice.group)) is not choice.search:
+        choice = _choose_or_refuse(search, given)
+
+    costs = choice.search.costs
+    free = _choose_without_limits(first, given)
+    if free is not first:
+        costs.earlier += free.search.costs.solved.items()
+    without_limits = _compare(choice, free)
+    savings = choice.plan.savings_per_day
+    is_proven = choice.bound - savings <= _rounding(costs)
+    reversed_choices = reversals(choice.search, choice.group, without_limits.members)
+    return LeastCost(
+        plan=choice.plan,
+        savings_bound_per_day=savings if is_proven else choice.bound,
+        baselines=baselines(case),
+        candidates=candidates.table(case, reversed_choices, members_given=given is not None),
+        group=choice.group,
+        costs=costs,
+        members_given=given is not None,
+        notes=(*notes.on_choice(choice), *notes.on_switches(case, choice.plan, choice.bound)),
+        without_limits=without_limits,
+    )
 
 
-def _candidates(search: MembershipSearch, chosen: Bits, free: Bits, given: bool) -> pd.DataFrame:
-    """What reversing each candidate's choice would do, and so why it is in or out.
-
-    ``free`` is the choice if the grid had no limits.
-    """
-    case, rows = search.case, []
-    for k, name in enumerate(case.candidates):
-        other = (*chosen[:k], not chosen[k], *chosen[k + 1 :])
-        # No cut speaks of a site's own tariff, or says which limit stands in its way.
-        search.groups.solve([other] * (on_its_own(case, other) or free[k] != chosen[k]))
-        limits = search.groups.blamed(other)
-        change = search.ceiling(other) - search.savings(chosen)
-        change = change if abs(change) > 3 * search.groups.noise else 0.0
-        known = search.groups.solved.get(other)
-        exact = bool(known and known.least == known.cost)
-        joining = case.site(name).joining_cost_per_day
-        way = "Without" if chosen[k] else "With"
-        if given:
-            why = "The members were given."
-        elif np.isinf(change):
-            why = f"{way} it, the cluster cannot keep to {in_words(limits)}."
-        elif change < 0 and (chosen[k] or change + joining < 0):
-            why = (
-                f"{way} it, the savings fall by {'at least ' * (not exact)}{a_day(case, -change)}."
-            )
-        elif change < 0:
-            why = (
-                f"It would add {'at most ' * (not exact)}{a_day(case, change + joining)}, and "
-                f"joining costs it {joining:,.2f}."
-            )
-        elif not search.passes(other) or other in search.uneven:
-            why = f"{way} it, the cluster breaks a limit on its scale, mix or fluctuation."
-        elif change == 0:
-            why = f"{way} it, the savings are no greater."
-        else:
-            why = f"A close call: {way.lower()} it, at most {a_day(case, change)} more is saved."
-        if free[k] != chosen[k] and limits and np.isfinite(change):
-            why += f" But for {in_words(limits)}, it would {'join' if free[k] else 'stay out'}."
-        rows.append((chosen[k], joining, change if np.isfinite(change) else np.nan, exact, why))
-    columns = ["joins", "joining_cost_per_day", "change_per_day", "exact", "why"]
-    return pd.DataFrame(rows, pd.Index(case.candidates, name="site", dtype=str), columns)
+def _choose_or_refuse(search: MembershipSearch, given: Group | None) -> Choice:
+    choice = choose(search, given)
+    if choice is None:
+        raise Infeasible(refusals.no_plan(search, given))
+    return choice
 
 
-def _gap_notes(case: Case, plan: Plan, bound: float) -> list[str]:
-    """What the search over on/off decisions has proven, and what it has not."""
-    gaps = baselines(case).gap_per_day
-    if gaps is None or not case.switched:
-        return []
-    more, solver = bound - plan.savings_per_day, case.settings.solver
-    cause = "On/off decisions"
-    if INVERTED in case.linked:
-        cause = "Steps in which exports earn more than imports cost, and a meter must choose,"
-    notes = [
-        f"{cause} make this a mixed-integer programme. No plan saves over {a_day(case, more)} "
-        "more. The internal prices are those with every switch held as planned."
-    ]
-    if more > solver.gap * abs(plan.savings_per_day) + 100 * Scale.of(case).noise_money:
-        notes.append(
-            f"That is above [solver] gap = {solver.gap:g}. A greater time_limit_seconds, now "
-            f"{solver.time_limit_seconds:g}, may narrow it."
-        )
-    if (less := gaps[list(plan.members)].sum()) > 100 * Scale.of(case).noise_money:
-        notes.append(
-            f"The members' costs alone come from such a search too. They may be up to "
-            f"{a_day(case, less)} too high in all, and so may the savings. A smaller [solver] gap "
-            "narrows that."
-        )
-    return notes
+def _rounding(costs: GroupCosts) -> float:
+    """By how much rounding, and the trifle of `MembershipSearch.merit`, can shift savings."""
+    return (2 * len(costs.case.candidates) + 3) * costs.noise
 
 
-def _choose(search: MembershipSearch, names: tuple[str, ...] | None) -> Choice:
-    """The best membership under the search's limits, unless its ``names`` are given."""
-    case, groups, nobody, notes = search.case, search.groups, search.nobody, []
-
-    def named(group: Bits) -> str:
-        who = "+".join(members_of(case, group)) or "the community alone"
-        return f"{who}, which saves {a_day(case, search.savings(group))}"
-
-    if names is None:
-        search.pool()
-        rest = search.run()
-        while (chosen := search.best()) is not None and not search.even(chosen):
-            pass
-        if chosen is None:
-            some = " that was tried" * bool(search.uneven)
-            beyond = beyond_the_wires(case, (True,) * len(nobody), "")
-            raise Infeasible(beyond or search.why_not(f"every least-cost plan{some}"))
-        if not case.linked and (simpler := search.without_transfers(chosen)) != chosen:
-            if search.savings(simpler) < search.savings(chosen):
-                lost = search.savings(chosen) - search.savings(simpler)
-                notes.append(
-                    f"Another membership saves {a_day(case, lost)} more, but some of its members "
-                    "would need transfers. In this one, the bills alone keep every group in."
-                )
-            chosen = simpler
-        bound = max([rest, *(search.ceiling(g) for g in groups.solved if search.passes(g))])
-        if better := [g for g in search.uneven if search.savings(g) > search.savings(chosen)]:
-            first = max(better, key=search.savings)
-            notes.append(
-                f"[cluster] max_fluctuation sets aside the least-cost plan of {named(first)}: its "
-                f"fluctuation is {search.uneven[first]:.2f}. That limit is not convex, so another "
-                "dispatch of those members may pass it. The bound allows for that."
-            )
-        if unlike := [g for g in search.screened if search.ceiling(g) > bound + groups.noise]:
-            notes.append(
-                f"[cluster] min_complementarity sets aside {len(unlike)} memberships that might "
-                f"save more, up to {a_day(case, max(map(search.ceiling, unlike)))}."
-            )
-        if chosen != nobody and search.merit(chosen) < search.merit(nobody):
-            notes.append(
-                f"The best plan within the limits under [cluster] is that of {named(chosen)}. "
-                "That is no more than is saved if nobody joins, so nobody should."
-            )
-            chosen = nobody
-            search.even(nobody)
-    else:
-        chosen = (*(name in names for name in case.candidates), True)
-        if names:
-            search.screen.sift(np.array([chosen[:-1]]), search.limits, "this membership")
-        groups.solve([chosen])
-        if not np.isfinite(groups.solved[chosen].cost) or not search.even(chosen):
-            beyond = beyond_the_wires(case, chosen, " of these members")
-            raise Infeasible(beyond or search.why_not("the least-cost plan of this membership"))
-        bound = search.ceiling(chosen)
-    return Choice(search, chosen, bound, notes)
+def _choose_without_limits(first: Choice, given: Group | None) -> Choice:
+    """The choice if the grid had no limits. ``first`` was made before any row of the network."""
+    if not _may_be_held_back(first):
+        return first
+    costs = first.search.costs
+    unlimited = costs.under(Conditions(costs.case), lambda appraisal: appraisal.free)
+    # Without limits there is still no choice if every plan fluctuates too much.
+    return choose(first.search.over(unlimited), given) or first
 
 
-def _within(kw: float, case: Case, choice: Choice) -> list[str]:
+def _may_be_held_back(choice: Choice) -> bool:
+    """Whether a limit of the grid may have had a say in a choice."""
+    solved = choice.search.costs.solved.values()
+    if any(appraisal.limits for appraisal in solved):
+        return True
+    # A limit with no shadow price can still keep a whole unit from switching.
+    devices = [device for site in choice.search.case.sites for device in site.devices]
+    units_kw = [device.power_kw for device in devices if device.min_load or device.start_cost]
+    if not units_kw or all(appraisal.free for appraisal in solved):
+        return False
+    return bool(_limits_within(max(units_kw), choice))
+
+
+def _compare(choice: Choice, free: Choice) -> WithoutLimits:
+    """What the grid's limits cost, and which of them are to blame."""
+    costs = choice.search.costs
+    more = float(free.savings - choice.savings)
+    if more <= _rounding(costs):
+        return WithoutLimits(choice.group.members)
+    costs.solve([free.group])
+    blamed = sorted({*costs.blamed(choice.group), *costs.blamed(free.group)})
+    if not blamed:  # No limit has a shadow price, so name those that the free plan breaks.
+        blamed = _limits_within(-Scale.of(costs.case).noise_kw, free)
+    return WithoutLimits(free.group.members, more, tuple(blamed))
+
+
+def _limits_within(kw: float, choice: Choice) -> list[str]:
     """The limits under ``[cluster]`` and ``[region]`` that a plan comes within so many kW of."""
-    plan = choice.search.plans[choice.group]
-    ours = by_day(case, plan.grid["import_kw"] - plan.grid["export_kw"])
-    limited = zip(GRID_LIMITS, [ours, -ours, np.abs(np.diff(ours))], strict=True)
-    flows = {("cluster", name): flow for name, flow in limited}
+    case = choice.search.case
+    net_import = by_day(case, choice.plan.grid["import_kw"] - choice.plan.grid["export_kw"])
+    flows = {
+        ("cluster", "max_import_kw"): net_import,
+        ("cluster", "max_export_kw"): -net_import,
+        ("cluster", "max_grid_ramp_kw"): np.abs(np.diff(net_import)),
+    }
     if case.region_limits:
-        together = site_draw(case, plan).sum(axis=1).to_numpy()
-        flows |= {("region", "max_import_kw"): together, ("region", "max_export_kw"): -together}
+        together = site_draw(case, choice.plan).sum(axis=1).to_numpy()
+        flows["region", "max_import_kw"] = together
+        flows["region", "max_export_kw"] = -together
     return [
         f"[{table}] {name}"
         for (table, name), flow in flows.items()
         if flow.max() + kw > limit(getattr(case.settings, table), name)
     ]
-
-
-def _without_limits(first: Choice, names: tuple[str, ...] | None) -> Choice:
-    """The choice if the grid had no limits. ``first`` was made before any row of the network."""
-    case, groups = first.search.case, first.search.groups
-    solved = groups.solved.values()
-    # A limit with no shadow price can still keep a whole unit from switching.
-    units = [d.power_kw for site in case.sites for d in site.devices if d.min_load or d.start_cost]
-    stopped = units and not all(own.free for own in solved) and _within(max(units), case, first)
-    if not (stopped or any(own.limits for own in solved)):
-        return first
-    free = case  # The limits under [cluster] are only bounds, so its operation serves again.
-    if case.wires:
-        lifted = {"network": {"enforce": False}} if case.enforced else {}
-        free = case.unchecked(wires=None, region=dict.fromkeys(case.region_limits), **lifted)
-    groups = replace(groups.under(free, lambda own: own.free), limited=False)
-    with suppress(Infeasible):  # Its plans may all fluctuate too much.
-        return _choose(first.search.over(groups), names)
-    return first
-
-
-def least_cost(case: Case, members: Iterable[str] | str | None = None) -> LeastCost:
-    """Find the plan, with a bound that proves its gap. ``members`` fixes who joins."""
-    case, names = case.in_full(), None if members is None else candidate_names(case, members)
-    first = found = _choose(MembershipSearch(with_wires(case)), names)
-    rounds = Rounds()
-    while (search := rounds.carry(found.search, found.group)) is not found.search:
-        found = _choose(search, names)
-    (search, chosen, bound, notes), free = found, _without_limits(first, names)
-    plan, groups = search.plans[chosen], search.groups
-    if free is not first:
-        groups.earlier += free.search.groups.solved.items()
-    cost = float(free.search.savings(free.group) - search.savings(chosen))
-    if cost <= (2 * search.count + 3) * groups.noise:
-        cost, free = 0.0, found
-    groups.solve([free.group])
-    costly = tuple(sorted({*groups.blamed(chosen), *groups.blamed(free.group)})) * bool(cost)
-    if cost and not costly:
-        costly = tuple(_within(-Scale.of(case).noise_kw, case, free))
-    closed = bound - plan.savings_per_day <= (2 * search.count + 3) * groups.noise
-    return LeastCost(
-        plan,
-        plan.savings_per_day if closed else bound,
-        search.base,
-        _candidates(search, chosen, free.group, names is not None),
-        chosen,
-        groups,
-        (*notes, *_gap_notes(case, plan, max(bound, plan.savings_per_day))),
-        (members_of(case, free.group), cost, costly),
-    )

@@ -1,57 +1,116 @@
-"""Why no plan holds the region's or the network's limits, found by an elastic programme."""
+"""How near a plan can come to limits that none can hold, found by elastic programmes."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from iesagg.case import Case
-from iesagg.model.limits import GRID_LIMITS, in_words, shadow_prices
-from iesagg.planning.appraisal import Bits, operation_of
-from iesagg.planning.network_rounds import VOLTAGE_STEP, VOLTAGE_UNIT, tightened
+from iesagg.errors import Infeasible
+from iesagg.model.limits import GRID_LIMITS, limit
+from iesagg.model.wires import Wires
+from iesagg.planning.membership_search import MembershipSearch
+from iesagg.planning.network_rounds import revise
+from iesagg.questions.limits import needed_limits, shadow_prices
+from iesagg.sharing.conditions import Conditions
+from iesagg.sharing.costing import solver_for
+from iesagg.sharing.groups import Group
+from iesagg.solving.duals import last_duals
+
+#: Tangents far from the nearest plan understate its excess, so they are taken anew so many times.
+NETWORK_ROUNDS = 3
+#: The limits under ``[cluster]`` are loosened for so many of the memberships that were tried.
+MEMBERSHIPS_LOOSENED = 8
 
 
-def _least_excess(case: Case, group: Bits) -> tuple[float, np.ndarray, pd.DataFrame]:
-    """The least kW by which the worst row must give way, its shadow prices, and such draws."""
-    op, wires = operation_of(case, group, limited=False), case.wires
-    assert wires is not None
-    program, worst, prices = op.program, 0.0, np.zeros(wires.names.shape)
-    excess = program.columns(op.model.wires.excess)
-    draw = pd.DataFrame(wires.usual_kw, case.times, list(wires.sites), copy=True)
-    program.set_bounds(excess, 0, np.inf)
-    with program.relaxed():
-        for day in range(0, case.days, op.days):
-            op.load(day)
-            solution = op.minimise(op.weights(excess, 1.0))
-            steps = day * case.steps_per_day + np.array(op.span.steps)
-            for name, moved in op.model.wires.moved.items():
-                draw.iloc[steps, wires.sites.index(name)] += solution[program.columns(moved)]
-            if (kw := solution[excess[0]]) > worst + op.scale.noise_kw:
-                worst, prices = kw, 0 * prices
-                prices[steps] = shadow_prices(op, program.duals[op.coupling][None])[
-                    :, len(GRID_LIMITS) :
-                ]
-    program.set_bounds(excess, 0, 0)
-    return worst, prices, draw
+@dataclass(frozen=True)
+class Excess:
+    """By how much the nearest plan misses the limits of the region and the network."""
+
+    #: The limits that stand in the way; and the one of them, and the time, with the least room.
+    limits: list[str]
+    worst: str
+    time: pd.Timestamp
+    amount: float
+    unit: str
+    #: Whether the amount is that of a tangent.
+    is_estimate: bool
 
 
-def beyond_the_wires(case: Case, group: Bits, who: str) -> str:
-    """Name the limit that a group cannot hold, the step and the least excess; or say nothing."""
-    if not (case.wires and case.wires.names.size):
-        return ""
-    kw, prices, draw = _least_excess(case, group)
-    for _ in range(3 * bool(kw and case.enforced)):  # Tangents far from that plan flatter it.
-        case = tightened(case, draw, 0)[0]
-        kw, prices, draw = _least_excess(case, group)
-    if not kw or not (wires := case.wires):
-        return ""
-    binds = prices > 1e-6
-    at = np.unravel_index(np.where(binds, wires.room_kw, np.inf).argmin(), binds.shape)
-    name, names = str(wires.names[at]), np.unique(wires.names[binds]).tolist()
-    over, unit = kw * wires.per_kw[at], wires.limits[name].unit
-    amount = f"{over * VOLTAGE_STEP:.2g} pu" if unit == VOLTAGE_UNIT else f"{over:,.5g} {unit}"
-    amount = "about " * (name in wires.tangents) + amount
-    return (
-        f"No plan{who} holds {in_words(names)}. The nearest misses "
-        f"{in_words([name]) if len(names) > 1 else 'it'} by {amount} at "
-        f"{case.times[at[0]]:%Y-%m-%d %H:%M}. Loosen that limit, or add storage or generation "
-        "behind it."
+class _Nearest(NamedTuple):
+    """The plan whose greatest excess over the wires' limits is least."""
+
+    excess_kw: float
+    #: By step and slot, whether a limit sets that excess.
+    binds: np.ndarray
+    #: Every site's kW: a row a step.
+    draw: pd.DataFrame
+
+
+def least_excess(conditions: Conditions, group: Group) -> Excess | None:
+    """How a group misses the wires' limits; ``None`` if they are not what shuts it out."""
+    case = conditions.case
+    wires = conditions.wires
+    if wires is None or not wires.names.size:
+        return None
+    try:
+        nearest = _nearest(conditions, wires, group)
+    except Infeasible:
+        return None
+    if nearest.excess_kw and case.enforced:
+        for _ in range(NETWORK_ROUNDS):
+            if revision := revise(case, wires, nearest.draw, rounds_done=0):
+                wires = revision.wires
+                nearest = _nearest(conditions, wires, group)
+    if not nearest.excess_kw:
+        return None
+    room_kw = np.where(nearest.binds, wires.room_kw, np.inf)
+    step, slot = np.unravel_index(room_kw.argmin(), room_kw.shape)
+    worst = str(wires.names[step, slot])
+    return Excess(
+        limits=np.unique(wires.names[nearest.binds]).tolist(),
+        worst=worst,
+        time=case.times[step],
+        amount=nearest.excess_kw * wires.per_kw[step, slot],
+        unit=wires.by_name[worst].unit,
+        is_estimate=worst in wires.tangents,
     )
+
+
+def _nearest(conditions: Conditions, wires: Wires, group: Group) -> _Nearest:
+    case = conditions.case
+    solver = solver_for(replace(conditions, wires=wires, cluster_limits=False), group)
+    block = solver.cluster.model.wires
+    solver.set_bounds(block.excess, 0, np.inf)
+    excess = solver.sum_of(block.excess)
+    greatest_kw = 0.0
+    binds = np.zeros(wires.names.shape, bool)
+    draw = wires.usual_kw.copy()
+    with solver.relaxed():
+        for day in solver.first_days(range(case.days)):
+            solver.load(day)
+            kw = solver.least(excess)
+            solution = solver.solution()
+            steps = day * case.steps_per_day + np.array(solver.cluster.span.steps)
+            for name, moved in block.moved.items():
+                draw[steps, wires.sites.index(name)] += solver.read(solution, moved)
+            if kw > greatest_kw + solver.scale.noise_kw:
+                greatest_kw = kw
+                binds[:] = False
+                binds[steps] = (
+                    shadow_prices(solver, last_duals(solver))[:, len(GRID_LIMITS) :] > 1e-6
+                )
+    return _Nearest(greatest_kw, binds, pd.DataFrame(draw, case.times, list(wires.sites)))
+
+
+def least_loosening(search: MembershipSearch) -> dict[str, float]:
+    """The values of the fewest limits under ``[cluster]`` that would let some membership in."""
+    tried = [group for group in search.costs.solved if search.passes_screen(group)]
+    # If there is none, the cuts have ruled out every membership that passes the screen.
+    groups = (tried or search.screened_pool())[-MEMBERSHIPS_LOOSENED:]
+    needs = [needed_limits(solver_for(search.costs.conditions, group)) for group in groups]
+
+    def size(needed: dict[str, float]) -> tuple[int, float]:
+        return len(needed), sum(kw - limit(search.limits, name) for name, kw in needed.items())
+
+    return min((needed for needed in needs if needed), key=size, default={})

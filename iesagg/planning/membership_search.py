@@ -1,179 +1,192 @@
 """The search for the membership that saves most, within the limits under ``[cluster]``."""
 
-import copy
 import time
 
 import numpy as np
 
-from iesagg.case import Case
-from iesagg.model.limits import limit
-from iesagg.paper.screens import Screen, breach, fluctuation, needed_limits, shut_out
-from iesagg.planning.appraisal import Bits, operation_of
-from iesagg.planning.benders import ROUND, Groups, within
-from iesagg.questions.baseline import baselines
+from iesagg.paper.screens import Screen, breach, fluctuation
+from iesagg.planning.benders import ROUND, GroupCosts
+from iesagg.planning.dispatch import dispatch
 from iesagg.questions.plan import Plan, plan_from
+from iesagg.sharing.groups import Group, Requirement, joining_fees
 from iesagg.solving.workers import progress_bar
-from iesagg.tolerance import NOISE, Scale
+from iesagg.tolerance import Scale
 
-#: Up to this many candidates the gap is closed. With more, the search ends at this share of the
-#: savings, or after this many memberships.
-FEW, GAP, MAX_SOLVED = 12, 1e-3, 80
-#: With more than ``FEW`` members, this share of the savings may be given up to need no transfers.
-SIMPLICITY = 2e-3
+#: Up to this many candidates the gap is closed.
+FEW = 12
+#: With more, the search ends at this share of the savings, or after this many memberships.
+GAP = 1e-3
+MAX_SOLVED = 80
 #: The search gives up on Eq. 30 after it has set this many memberships aside.
 MAX_SET_ASIDE = 32
 
 
+def within(group: Group, radius: int) -> Requirement:
+    """A trust region: a group may differ from this one in at most ``radius`` players."""
+    return Requirement(np.where(group.players, -1.0, 1.0), radius - np.count_nonzero(group.players))
+
+
 class MembershipSearch:
-    """Benders decomposition over the memberships, with the limits that it cannot hold as cuts."""
+    """Benders decomposition over the memberships.
 
-    def __init__(self, case: Case) -> None:
-        self.case, self.limits, self.count = case, case.settings.cluster, len(case.candidates)
-        self.base, self.screen = baselines(case), Screen.of(case)
-        cost = self.base.cost_per_day
-        alone = np.append(cost[list(case.candidates)], cost[list(case.community)].sum())
-        noise = NOISE * np.abs(self.base.cost_per_day).sum() + Scale.of(case).noise_money
-        self.groups = Groups(case, alone, True, float(noise))
-        self.nobody: Bits = (*[False] * self.count, True)
-        self.plans: dict[Bits, Plan] = {}
-        #: Memberships that Eq. 30 rejects, with their fluctuation; and those that Eq. 33 rejects.
-        self.uneven: dict[Bits, float] = {}
-        self.screened: list[Bits] = []
+    Two limits are not linear in the membership, so they set memberships aside one at a time:
+    complementarity (Eq. 33) before one is solved, and fluctuation (Eq. 30) once it is dispatched.
+    """
 
-    def over(self, groups: Groups) -> "MembershipSearch":
-        """A fresh search of these groups, which differ from ours only in the grid's limits."""
-        other = copy.copy(self)
-        other.case, other.groups, other.screened = groups.case, groups, list(self.screened)
-        other.plans, other.uneven = {}, {}
-        return other
+    def __init__(self, costs: GroupCosts, screen: Screen) -> None:
+        self.costs = costs
+        self.screen = screen
+        self.case = costs.case
+        self.limits = self.case.settings.cluster
+        self.nobody = Group.of(self.case, [])
+        self.everyone = Group.of(self.case, self.case.candidates)
+        #: The memberships that have been dispatched.
+        self.plans: dict[Group, Plan] = {}
+        #: Those of them that Eq. 30 rejects, each with its fluctuation.
+        self.uneven: dict[Group, float] = {}
+        #: The memberships that Eq. 33 rejects.
+        self.screened: list[Group] = []
 
-    def savings(self, group: Bits) -> float:
-        return self.groups.to_beat(group) - self.groups.solved[group].cost
+    def over(self, costs: GroupCosts) -> "MembershipSearch":
+        """A fresh search under other limits of the grid."""
+        search = MembershipSearch(costs, self.screen)
+        search.screened = list(self.screened)
+        return search
 
-    def ceiling(self, group: Bits) -> float:
-        return self.groups.to_beat(group) - self.groups.floor(group)
+    @property
+    def has_many(self) -> bool:
+        """Whether there are too many candidates to close the gap."""
+        return len(self.case.candidates) > FEW
 
-    def passes(self, group: Bits) -> bool:
-        bits = np.array([group[:-1]], bool)
-        return bool(self.screen.passes(bits, self.limits)[0])
+    def passes_screen(self, group: Group) -> bool:
+        """Whether a membership keeps to the limits that need no dispatch: Eqs. 25 and 33."""
+        return bool(self.screen.passes(np.array([group.joins], bool), self.limits)[0])
 
-    def merit(self, group: Bits) -> float:
+    def screened_pool(self) -> list[Group]:
+        """Some memberships that pass the screen. It raises `Infeasible` if none can."""
+        passed = self.screen.sift(self.screen.pool(FEW), self.limits, "every membership")
+        return [Group(self.case.candidates, tuple(joins)) for joins in passed.tolist()]
+
+    def merit(self, group: Group) -> float:
         """The savings, less a trifle a member, so that a site that adds nothing stays out."""
-        return self.savings(group) - 2 * self.groups.noise * sum(group[:-1])
+        return self.costs.savings(group) - self._trifle * len(group.members)
 
-    def best(self) -> Bits | None:
+    @property
+    def _trifle(self) -> float:
+        return 2 * self.costs.noise
+
+    def best(self) -> Group | None:
         """The best solved membership that passes the limits, as far as they have been checked."""
         allowed = [
             group
-            for group, own in self.groups.solved.items()
-            if np.isfinite(own.cost) and group not in self.uneven and self.passes(group)
+            for group, appraisal in self.costs.solved.items()
+            if appraisal.feasible and group not in self.uneven and self.passes_screen(group)
         ]
         return max(sorted(allowed), key=self.merit, default=None)
 
-    def even(self, group: Bits) -> bool:
-        """Dispatch a solved membership, and say whether its grid curve passes Eq. 30."""
+    def dispatch(self, group: Group) -> Plan:
+        """The plan of a solved membership. If that breaks Eq. 30, the membership joins `uneven`."""
         if group not in self.plans:
-            alone = self.groups.alone @ group
-            plan = plan_from(self.case, "least_cost", self.groups.dispatch(group), alone)
+            outcome = dispatch(self.costs, group)
+            plan = plan_from(self.case, "least_cost", outcome, self.costs.cost_alone(group))
             self.plans[group] = plan
-            value = fluctuation((plan.grid.import_kw - plan.grid.export_kw).to_numpy()[None])
+            net_import = (plan.grid["import_kw"] - plan.grid["export_kw"]).to_numpy()
+            value = fluctuation(net_import[None])
             if breach({"max_fluctuation": value}, self.limits)[0]:
                 self.uneven[group] = float(value[0])
-        return group not in self.uneven
+        return self.plans[group]
 
-    def rules(self) -> np.ndarray:
-        """The community is in, and Eq. 25 holds, as rows that must not be positive."""
-        size, limits = self.count + 1, self.limits
-        rows = [np.append(-np.eye(size)[-1], 1), [*[-1] * self.count, 0, limits.min_members]]
-        if (least := limits.min_consumption_kwh_per_day) is not None:
-            rows.append(np.append(-self.screen.consumption, least) / Scale.of(self.case).kw)
-        return np.array(rows, float)
-
-    def near(self, best: Bits, radius: int, values: np.ndarray, rules: np.ndarray) -> list[Bits]:
-        """Promising memberships in a trust region, since far from the solved ones cuts flatter."""
-        found = []
-        for size in radius, (radius + 2) // 3:
-            local = np.vstack([rules, within(best, size)])
-            found += self.groups.most_promising(values, local, self.screened, 1)
-        return [group for group, bound in found if bound > self.merit(best) + self.groups.noise]
+    def best_dispatched(self) -> Group | None:
+        """Dispatch the solved memberships from the best down, until one passes Eq. 30."""
+        while (best := self.best()) is not None and best not in self.plans:
+            self.dispatch(best)
+        return best
 
     def run(self) -> float:
         """Solve memberships until the best is proven. Return a bound on the unsolved ones."""
-        groups, rules, noise = self.groups, self.rules(), self.groups.noise
-        values = self.groups.values
-        reluctance = 2 * noise * (np.arange(len(values)) < self.count)
-        # A large programme is slow, so unless joining is free, many candidates start with half.
-        halved = self.count > FEW and (values < groups.alone).any()
-        first = (*(k % 2 == 0 or not halved for k in range(self.count)), True)
-        batch, deadline = [*[first] * (not groups.cuts), self.nobody], groups.deadline()
-        radius, best = self.count // 2, None
-        with progress_bar("Memberships", min(2**self.count, MAX_SOLVED)) as bar:
+        costs = self.costs
+        deadline = costs.deadline()
+        batch = [self.nobody] if costs.cuts else [self._first(), self.nobody]
+        radius = len(self.case.candidates) // 2
+        best = None
+        with progress_bar("Memberships", self._expected_solves()) as bar:
             while True:
-                groups.solve(batch)
+                costs.solve(batch)
                 bar.update(len(batch))
-                before, best = best, self.best()
-                found = groups.most_promising(values - reluctance, rules, self.screened)
-                enough = -np.inf if best is None else self.merit(best) + noise
-                if best is not None and self.count > FEW:
-                    spent = len(groups.solved) >= MAX_SOLVED + len(self.uneven)
-                    enough = np.inf if spent else enough + GAP * abs(enough)
-                if best is not None and groups.gap:
-                    late = time.monotonic() > deadline
-                    enough = np.inf if late else enough + groups.gap * abs(enough)
-                batch = [group for group, bound in found if bound > enough]
-                if batch and best is not None and self.count > FEW:
-                    radius = max(radius // 2, 1) if best == before else radius
-                    near = self.near(best, radius, values - reluctance, rules)
-                    batch = list(dict.fromkeys([*near, *batch]))[:ROUND]
-                if not batch and (best is None or self.even(best)):
+                has_improved = self.best() != best
+                best = self.best()
+                batch = self._promising(best, self._enough(best, deadline))
+                if batch and best is not None and self.has_many and costs.cuts:
+                    if not has_improved:
+                        radius = max(radius // 2, 1)
+                    batch = list(dict.fromkeys(self._nearby(best, radius) + batch))[:ROUND]
+                if not batch and best is not None:
+                    self.dispatch(best)
+                if (not batch and best not in self.uneven) or self._gives_up(deadline):
                     break
-                if len(self.uneven) >= MAX_SET_ASIDE or len(self.screened) > 2**FEW:
-                    break
-                self.screened += [group for group in batch if not self.passes(group)]
-                batch = [group for group in batch if self.passes(group)]
-        rest = groups.most_promising(values, rules, self.screened, 1)
-        return rest[0][1] if rest else -np.inf
+                self.screened += [group for group in batch if not self.passes_screen(group)]
+                batch = [group for group in batch if group not in self.screened]
+        rest = costs.most_promising(costs.alone, self._required(), self.screened, self.everyone, 1)
+        return rest[0].bound if rest else -np.inf
 
-    def without_transfers(self, best: Bits) -> Bits:
-        """A nearly as good membership in which no member loses at the internal prices, or ``best``.
+    def _expected_solves(self) -> int:
+        every = 2 ** len(self.case.candidates)
+        return every if self.case.rules else min(every, MAX_SOLVED)
 
-        Its bills alone prove that no group would leave (Owen, 1975). With transfers, the proof for
-        many members can take more solves than there is time for.
+    def _first(self) -> Group:
+        """A large programme is slow, so unless joining is free, many candidates start with half."""
+        if self.has_many and joining_fees(self.case).any():
+            return Group.of(self.case, self.case.candidates[::2])
+        return self.everyone
+
+    def _enough(self, best: Group | None, deadline: float) -> float:
+        """The merit that an unsolved membership must promise, to be worth solving."""
+        if best is None:
+            return -np.inf
+        if time.monotonic() > deadline:
+            return np.inf
+        enough = self.merit(best) + self.costs.noise
+        if self.has_many and not self.case.rules:
+            if len(self.costs.solved) >= MAX_SOLVED + len(self.uneven):
+                return np.inf
+            enough += GAP * abs(enough)
+        return enough + self.costs.gap * abs(enough)
+
+    def _gives_up(self, deadline: float) -> bool:
+        """Whether too many memberships have been set aside, or have broken a reader's rule."""
+        if self.case.rules and time.monotonic() > deadline:
+            return True
+        return len(self.uneven) >= MAX_SET_ASIDE or len(self.screened) > 2**FEW
+
+    def _required(self) -> list[Requirement]:
+        """The community is in, and Eq. 25 holds."""
+        is_community = self.nobody.players
+        required = [
+            Requirement.at_least(is_community, 1),
+            Requirement.at_least(~is_community, self.limits.min_members),
+        ]
+        if (least := self.limits.min_consumption_kwh_per_day) is not None:
+            kw = Scale.of(self.case).kw
+            required.append(Requirement.at_least(self.screen.consumption / kw, least / kw))
+        return required
+
+    def _promising(
+        self, best: Group | None, enough: float, region: Requirement | None = None
+    ) -> list[Group]:
+        """The unsolved memberships that promise most merit, if that is more than ``enough``.
+
+        Of a ``region``, it is the best one only.
         """
-        groups, group, values = self.groups, best, self.groups.values
-        while sum(best[:-1]) > FEW and groups.solved[group].free:
-            cuts = groups.prices(group).cuts
-            if not len(cuts):
-                break
-            gains = np.where(group, values - cuts.sum(axis=0)[:-1], 0)[:-1]
-            if gains.min() > -groups.noise:
-                return group
-            # Those who stay gain as their rivals leave, so only the worse half leaves at a time.
-            leaving = gains <= np.median(gains[gains < -groups.noise])
-            group = (*(np.array(group[:-1]) & ~leaving).tolist(), True)
-            groups.solve([group])
-            lost = self.savings(best) - self.savings(group)
-            if lost > SIMPLICITY * self.savings(best) or not (
-                self.passes(group) and self.even(group)
-            ):
-                break
-        return best
+        values = self.costs.alone - np.where(self.nobody.players, 0.0, self._trifle)
+        required = self._required() if region is None else [*self._required(), region]
+        count = ROUND if region is None else 1
+        around = best or self.everyone
+        found = self.costs.most_promising(values, required, self.screened, around, count)
+        return [prospect.group for prospect in found if prospect.bound > enough]
 
-    def pool(self) -> np.ndarray:
-        """Some memberships that pass the screen. It raises if none can."""
-        return self.screen.sift(self.screen.pool(FEW), self.limits, "every membership")
-
-    def why_not(self, what: str) -> str:
-        if self.uneven:
-            return shut_out(self.limits, {"max_fluctuation": min(self.uneven.values())}, what)
-        tried = [group for group in self.groups.solved if self.passes(group)]
-        if not tried:  # The cuts ruled out every membership that passes the screen.
-            tried = [(*bits, True) for bits in self.pool().tolist()]
-        needs = min(
-            (needed_limits(operation_of(self.case, group)) for group in tried[-8:]),
-            key=lambda own: (
-                len(own) or np.inf,
-                sum(v - limit(self.limits, k) for k, v in own.items()),
-            ),
-        )
-        return shut_out(self.limits, needs, what)
+    def _nearby(self, best: Group, radius: int) -> list[Group]:
+        """Promising memberships near the best. Far from the solved ones, cuts promise too much."""
+        enough = self.merit(best) + self.costs.noise
+        wide = self._promising(best, enough, within(best, radius))
+        narrow = self._promising(best, enough, within(best, (radius + 2) // 3))
+        return wide + narrow

@@ -1,114 +1,178 @@
 """Hold the network's limits by successive linear programming.
 
 Solve, run the AC power flow, add the tangent of each limit that is broken, and solve again. Only
-the power flow decides that a plan is done, so the plan holds the true limits and not just the rows.
+the power flow decides that a plan is done, so the plan holds the true limits and not just tangents.
 """
 
-from dataclasses import replace
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
-from iesagg.case.wires import Row, Wires
 from iesagg.errors import Infeasible
+from iesagg.model.wires import WireLimit, Wires
 from iesagg.network.flow import site_draw
-from iesagg.network.sensitivity import Linearised, linearise
-from iesagg.planning.appraisal import Bits
+from iesagg.network.sensitivity import linearise
 from iesagg.planning.membership_search import MembershipSearch
+from iesagg.sharing.groups import Group
 from iesagg.tolerance import NOISE, Scale
 
-#: A tangent is never quite the curve, so a row holds back a share of the kW that it could let
-#: pass. That share is the first of these, and grows fivefold in each round up to the second.
-MARGINS = 1e-4, 3e-3
-#: Tangents are taken of the limits that are within this share of breaking. One that is not broken
-#: gets a row if it is within the second share of its kW, which saves rounds.
-NEAR, NEAR_KW = 0.01, 0.05
-#: Of a step's new rows that point the same way, to within this cosine, one is enough for a round.
+#: A tangent is never quite the curve, so it holds back a share of the kW that it could let pass.
+#: That share grows fivefold in each round, from the first to the greatest.
+FIRST_MARGIN = 1e-4
+GREATEST_MARGIN = 3e-3
+#: Tangents are taken of the limits that are within this share of breaking.
+NEAR = 0.01
+#: One that is not broken is added if it is within this share of its kW, which saves rounds.
+NEAR_KW = 0.05
+#: Of a step's new tangents that point the same way, to within this cosine, a round adds one.
 ALIKE = 0.7
-#: So many rounds may take back a row that is too strict. Later ones only add, and so must end.
-FREE_ROUNDS, MAX_ROUNDS = 8, 30
+#: So many rounds may take back a tangent that is too strict. Later ones only add, and so must end.
+FREE_ROUNDS = 8
+MAX_ROUNDS = 30
 #: A voltage limit is valued by this much, in per unit.
 VOLTAGE_STEP = 1e-3
 VOLTAGE_UNIT = f"{VOLTAGE_STEP} pu"
 
-
-def _tangents(found: Linearised) -> list[Row]:
-    """Each row is scaled to kW at the site that loads it most."""
-    rows = []
-    for own, slopes in zip(found.table.to_dict("records"), found.coefficients.values, strict=True):
-        per_kw = np.abs(slopes).max() or own["limit"]  # No site moves the slack bus's voltage.
-        unit, size = (VOLTAGE_UNIT, VOLTAGE_STEP) if own["unit"] == "pu" else ("kVA", 1)
-        scaled = slopes / per_kw, own["bound"] / per_kw
-        rows.append(Row(own["name"], own["step"], *scaled, unit, per_kw / size, tangent=True))
-    return rows
+#: A limit's name, and a step.
+Place = tuple[str, int]
 
 
-def tightened(case: Case, draw: pd.DataFrame, round_: int) -> tuple[Case, bool]:
-    """The case with the rows that these draws call for, and whether it keeps all the old ones.
+class Revision(NamedTuple):
+    """The wires after a round."""
 
-    If the network carries the draws, and no row holds them back needlessly, it is the same case.
+    wires: Wires
+    #: Whether every earlier tangent was kept, so that the cuts found under them stay true.
+    only_adds: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Flow:
+    """The draws that a round looks at."""
+
+    #: By step and site.
+    kw: np.ndarray
+    scale: Scale
+    #: The share of its kW that a new tangent holds back.
+    share: float
+
+    def room(self, limit: WireLimit) -> float:
+        return limit.most_kw - limit.weights @ self.kw[limit.step]
+
+    def binds(self, limit: WireLimit) -> bool:
+        return limit.tangent and self.room(limit) < 10 * self.scale.noise_kw
+
+    def margin(self, limit: WireLimit) -> float:
+        if not limit.weights.any():
+            return 0.0
+        return self.share * max(abs(limit.most_kw), self.scale.kw / 100)
+
+    def held_back(self, limit: WireLimit) -> WireLimit:
+        return limit._replace(most_kw=limit.most_kw - self.margin(limit))
+
+
+def _place(limit: WireLimit) -> Place:
+    return limit.name, limit.step
+
+
+def _tangents(
+    case: Case, draw: pd.DataFrame, also: set[Place]
+) -> tuple[list[WireLimit], set[Place]]:
+    """The tangents of the limits that are near breaking, and the places of those that are broken.
+
+    Each is scaled to kW at the site that loads it most.
     """
-    wires, kw, scale = case.wires, draw.to_numpy(), Scale.of(case)
-    assert wires is not None
-    old, share = wires.rows, min(MARGINS[0] * 5**round_, MARGINS[1])
+    found = linearise(case, draw, NEAR, also)
+    tangents = []
+    broken = set()
+    for row, slopes in zip(found.table.to_dict("records"), found.coefficients.values, strict=True):
+        per_kw = np.abs(slopes).max() or row["limit"]  # No site moves the slack bus's voltage.
+        is_voltage = row["unit"] == "pu"
+        tangent = WireLimit(
+            name=row["name"],
+            step=row["step"],
+            weights=slopes / per_kw,
+            most_kw=row["bound"] / per_kw,
+            unit=VOLTAGE_UNIT if is_voltage else "kVA",
+            per_kw=per_kw / VOLTAGE_STEP if is_voltage else per_kw,
+            tangent=True,
+        )
+        tangents.append(tangent)
+        if row["sign"] * (row["value"] / row["limit"] - 1) > NOISE:
+            broken.add(_place(tangent))
+    return tangents, broken
 
-    def room(row: Row) -> float:
-        return row.most_kw - row.weights @ kw[row.step]
 
-    def margin(row: Row) -> float:
-        return share * max(abs(row.most_kw), scale.kw / 100) * row.weights.any()
+def _worth_adding(
+    flow: _Flow, tangents: list[WireLimit], broken: set[Place], present: set[Place]
+) -> list[WireLimit]:
+    """The tangents that are broken or nearly so, tightest first, without those that are alike."""
+    added = []
+    directions: dict[int, list[np.ndarray]] = defaultdict(list)
+    for tangent in sorted(tangents, key=flow.room):
+        direction = tangent.weights / (np.linalg.norm(tangent.weights) or 1)
+        is_broken = _place(tangent) in broken
+        is_near = direction.any() and flow.room(tangent) < NEAR_KW * abs(tangent.most_kw)
+        is_new_direction = all(direction @ other < ALIKE for other in directions[tangent.step])
+        if (is_broken or is_near) and is_new_direction:
+            directions[tangent.step].append(direction)
+            if is_broken or _place(tangent) not in present:
+                added.append(flow.held_back(tangent))
+    return added
 
-    def binds(row: Row) -> bool:
-        return row.tangent and room(row) < 10 * scale.noise_kw
 
-    bound = {(row.name, row.step) for row in old if binds(row) and round_ < FREE_ROUNDS}
-    table, fresh = (found := linearise(case, draw, NEAR, bound)).table, _tangents(found)
-    broken = (table["sign"] * (table["value"] / table["limit"] - 1) > NOISE).to_numpy()
+def revise(case: Case, wires: Wires, draw: pd.DataFrame, rounds_done: int) -> Revision | None:
+    """The wires with the tangents that these draws call for.
+
+    It is ``None`` if the network carries the draws, and no tangent holds them back needlessly.
+    """
+    share = min(FIRST_MARGIN * 5**rounds_done, GREATEST_MARGIN)
+    flow = _Flow(draw.to_numpy(), Scale.of(case), share)
+    old = wires.limits
+    binding = {_place(limit) for limit in old if flow.binds(limit) and rounds_done < FREE_ROUNDS}
+    tangents, broken = _tangents(case, draw, binding)
     # A voltage that rises with exports bends away from its tangent, which is then too strict.
     looser = {
-        (row.name, row.step): row._replace(most_kw=row.most_kw - margin(row))
-        for row in fresh
-        if (row.name, row.step) in bound and room(row) > 2 * margin(row)
+        _place(tangent): flow.held_back(tangent)
+        for tangent in tangents
+        if _place(tangent) in binding and flow.room(tangent) > 2 * flow.margin(tangent)
     }
-    if not looser and not broken.any():
-        return case, True
-    rows = [row for row in old if not (binds(row) and (row.name, row.step) in looser)]
-    rows += looser.values()
-    known, added = {(row.name, row.step) for row in rows}, dict[int, list[np.ndarray]]()
-    for row, breaks in sorted(zip(fresh, broken, strict=True), key=lambda each: room(each[0])):
-        way = row.weights / (np.linalg.norm(row.weights) or 1)
-        others = added.setdefault(row.step, [])
-        near = way.any() and room(row) < NEAR_KW * abs(row.most_kw)
-        if (breaks or near) and all(way @ other < ALIKE for other in others):
-            others.append(way)
-            if breaks or (row.name, row.step) not in known:
-                rows.append(row._replace(most_kw=row.most_kw - margin(row)))
-    return case.unchecked(wires=Wires.of(wires.sites, wires.usual_kw, rows)), not looser
+    if not looser and not broken:
+        return None
+    limits = [limit for limit in old if not (flow.binds(limit) and _place(limit) in looser)]
+    limits += looser.values()
+    limits += _worth_adding(flow, tangents, broken, present=set(map(_place, limits)))
+    return Revision(wires.with_limits(limits), only_adds=not looser)
 
 
 class Rounds:
-    """The rounds of one plan. Cuts stay true as rows are added, so the search keeps them."""
+    """The rounds of one plan."""
 
-    count = 0
+    def __init__(self) -> None:
+        self.count = 0
 
-    def carry(self, search: MembershipSearch, group: Bits) -> MembershipSearch:
-        """The search under the rows with which the network carries a group, or shuts it out."""
-        while search.case.enforced and np.isfinite(search.groups.solved[group].cost):
-            search.even(group)
-            draw = site_draw(search.case, search.plans[group])
-            case, whole = tightened(search.case, draw, self.count)
-            if case is search.case:
+    def carry(self, search: MembershipSearch, group: Group) -> MembershipSearch:
+        """The search under the tangents with which the network carries a group, or shuts it out."""
+        case = search.case
+        while case.enforced and search.costs.solved[group].feasible:
+            conditions = search.costs.conditions
+            assert conditions.wires is not None
+            draw = site_draw(case, search.dispatch(group))
+            revision = revise(case, conditions.wires, draw, self.count)
+            if revision is None:
                 break
-            if (count := self.count + 1) > MAX_ROUNDS:
+            self.count += 1
+            if self.count > MAX_ROUNDS:
                 raise Infeasible(
                     f"After {MAX_ROUNDS} rounds of power flows, the plan still breaks a limit of "
                     "the network. Plan a shorter period, or set network.enforce = false."
                 )
-            groups = search.groups.under(case, lambda _: False)
-            search = search.over(
-                replace(groups, cuts=list(search.groups.cuts)) if whole else groups
-            )
-            search.groups.solve([group])
-            self.count = count
+            costs = search.costs.under(replace(conditions, wires=revision.wires), lambda _: False)
+            if revision.only_adds:
+                costs.cuts = list(search.costs.cuts)
+            search = search.over(costs)
+            costs.solve([group])
         return search

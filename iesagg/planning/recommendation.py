@@ -1,33 +1,32 @@
 """The recommendation: who should join, how they should run, and who pays what."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import pandas as pd
 
 from iesagg.case import Case
-from iesagg.case.messages import a_day
-from iesagg.model.period import stretches
+from iesagg.errors import Infeasible
+from iesagg.model.ledger import COMMUNITY
+from iesagg.model.links import links
 from iesagg.network import NetworkResult, check_network, power_flow
-from iesagg.planning.appraisal import for_leavers
 from iesagg.planning.investments import Investments, investments
-from iesagg.planning.least_cost import least_cost
-from iesagg.planning.settlement import Particulars, settle_plan
+from iesagg.planning.least_cost import LeastCost, least_cost
+from iesagg.planning.settlement import Particulars, Settlement, settle_plan
+from iesagg.planning.wording import notes as say
 from iesagg.questions.baseline import Baselines
 from iesagg.questions.plan import Plan, community_savings
-from iesagg.sharing.games import greatest_excess, shapley
-from iesagg.sharing.worth import COMMUNITY, every_worth
+from iesagg.sharing.games import every_coalition, greatest_excess, shapley
+from iesagg.sharing.worth import every_worth
+from iesagg.solving.period import stretches
 
-#: Shapley values are shown if they take at most this many solves of a day. Under a demand charge,
-#: the search for each coalition's peak solves a day about this often.
-SHAPLEY_SOLVES, PEAK_ROUNDS = 8000, 6
-#: A solve with rows of the network counts as this many.
+#: Shapley values are shown if they take at most this many solves of a day.
+SHAPLEY_SOLVES = 8000
+#: Under a demand charge, the search for each coalition's peak solves a day about this often.
+PEAK_ROUNDS = 6
+#: A solve with tangents of the network counts as this many.
 NETWORK_SOLVE = 10
-
-
-class Aside(str):
-    """A note that belongs beside the Shapley split, and need not head a report."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +39,7 @@ class Recommendation(Particulars):
     #: Whether the caller fixed the members.
     members_given: bool
     #: No membership saves more. If the members were given, no other dispatch of theirs does.
+    #: It is infinite if a case has rules, and time ran out before every membership was solved.
     savings_bound_per_day: float
     #: What the community saves behind one meter with no member, and without the cluster's limits.
     community_savings_per_day: float
@@ -48,7 +48,8 @@ class Recommendation(Particulars):
     #: A row for each member and fixed site. Its gain is its cost alone, less its bill and its
     #: joining cost, plus the transfer that it receives.
     settlement: pd.DataFrame = field(repr=False)
-    #: A ``verdict`` in words, and the checks behind it. ``stable`` is ``None`` if not proven.
+    #: A ``verdict`` in one sentence, its ``particulars``, and the checks behind them. ``stable``
+    #: is ``None`` if it is not proven.
     stability: dict[str, Any] = field(repr=False)
     #: A row a candidate: whether it ``joins`` and ``why``. ``change_per_day`` is what reversing
     #: that would add to the savings, or unless ``exact`` a bound above it.
@@ -68,35 +69,6 @@ class Recommendation(Particulars):
         return self.plan._repr_html_()
 
 
-def _beside_shapley(case: Case, chosen: Plan, gains: pd.Series, noise: float) -> pd.DataFrame:
-    """The plan's savings as settled, and as shared in proportion to the Shapley values."""
-    members = list(chosen.members)
-    table = gains[members].rename_axis("player").to_frame()
-    if case.community:
-        table.loc[COMMUNITY] = gains[list(case.community)].sum()
-    worth = every_worth(case, chosen.members)[: 2 ** len(table)]
-    values = shapley(worth)
-    # Where a limit binds, the plan saves less than the game is worth.
-    values = values * chosen.savings_per_day / worth[-1] if worth[-1] > noise else values
-    mask, excess = greatest_excess(worth, values)
-    leaves = [excess > 3 * noise and bool(mask >> i & 1) for i in range(len(table))]
-    return table.assign(shapley_per_day=values, would_leave=leaves)
-
-
-def _fee_notes(case: Case, chosen: Plan) -> list[str]:
-    """Say when sharing a kWh costs more than exporting it and buying another."""
-    own, tariff = case.own_meters, case.settings.tariff
-    fee, saved = case.sharing_fee, case.buy_price - case.sell_price - own * tariff.network_charge
-    if not (steps := int(((fee > saved + 1e-9) & (own | (fee > 0))).sum())):
-        return []
-    unshared = 24 * chosen.grid[["import_kw", "export_kw"]].min(axis=1).mean()
-    return [
-        f"In {steps:,} of {fee.size:,} steps, the sharing fee exceeds what a shared kWh saves in "
-        f"energy. Sharing is a choice, so {unshared:,.0f} kWh a day are exported by some sites "
-        "while others import. If your scheme makes them share, it will save less than this plan."
-    ]
-
-
 def plan(
     case: Case,
     members: Iterable[str] | str | None = None,
@@ -109,43 +81,81 @@ def plan(
     case = case.with_rules(*rules)
     if case.settings.network:
         check_network(case)
-    given, case = case, case.in_full()
     found = least_cost(case, members)
-    chosen, settled, notes = found.plan, settle_plan(case, found), list(found.notes)
-    notes += _fee_notes(case, chosen)
-    leaving = for_leavers(found.groups.case)
-    alone, noise, beside = community_savings(leaving), found.groups.noise, None
-    if chosen.savings_per_day < max(alone, 0) - 3 * noise and not leaving.wires:
-        notes.append(
-            f"This plan saves {a_day(case, chosen.savings_per_day)}. With "
-            f"no member and no limit under [cluster], {alone:,.2f} is saved."
-        )
-    rounds = PEAK_ROUNDS if len(stretches(case, shortest=True)) < case.days else 1
-    rounds *= NETWORK_SOLVE if settled.limits.linearised else 1
-    why = ""
-    if case.linked:
-        why = f"{', '.join(case.linked)} would take a search for every coalition"
-    elif 2 ** (len(chosen.members) + 1) * case.days * rounds > SHAPLEY_SOLVES:
-        why = "it would take longer than the plan itself"
-    elif chosen.members:
-        beside = _beside_shapley(leaving, chosen, settled.table["gain_per_day"], noise)
-    said = f"The Shapley split is left out, since {why}. The bills and their proof do not need it."
-    notes += [Aside(said)] * bool(why)
-    flows = [power_flow(case, own) if case.settings.network else None for own in (chosen, None)]
-    notes += flows[0].notes if flows[0] else ()
+    settlement = settle_plan(case, found)
+    notes = [*found.notes, *say.on_fee(case, found.plan)]
+
+    without_members = _community_savings(found)
+    shortfall = max(without_members, 0) - found.plan.savings_per_day
+    if shortfall > 3 * found.costs.noise and not found.costs.conditions.wires:
+        notes.append(say.below_the_community(case, found.plan, without_members))
+
+    beside_shapley = None
+    if links(case) or _shapley_solves(found, settlement) > SHAPLEY_SOLVES:
+        notes.append(say.without_shapley(case))
+    elif found.plan.members:
+        beside_shapley = _beside_shapley(found, settlement.table["gain_per_day"])
+
+    network = network_alone = None
+    if case.settings.network:
+        network = power_flow(case, found.plan)
+        network_alone = power_flow(case)
+        notes += network.notes
     return Recommendation(
-        case=given,
-        plan=chosen,
-        members_given=members is not None,
+        case=case,
+        plan=found.plan,
+        members_given=found.members_given,
         savings_bound_per_day=found.savings_bound_per_day,
-        community_savings_per_day=alone,
+        community_savings_per_day=without_members,
+        prices=settlement.prices,
+        settlement=settlement.table,
+        stability=settlement.stability,
         candidates=found.candidates,
-        shapley=beside,
+        shapley=beside_shapley,
         baselines=found.baselines,
-        network=flows[0],
-        network_alone=flows[1],
+        network=network,
+        network_alone=network_alone,
         notes=tuple(notes),
         investments=investments(found),
-        settlement=settled.table,
-        **{name: value for name, value in vars(settled).items() if name != "table"},
+        **{each.name: getattr(settlement, each.name) for each in fields(Particulars)},
     )
+
+
+def _community_savings(found: LeastCost) -> float:
+    """What one meter saves the fixed sites with no member, and without the cluster's limits.
+
+    It is nothing if a reader's rule keeps them from sharing one.
+    """
+    leaving = found.costs.conditions.for_leavers()
+    try:
+        return community_savings(leaving.case, leaving.wires)
+    except Infeasible:
+        return 0.0
+
+
+def _shapley_solves(found: LeastCost, settlement: Settlement) -> int:
+    """About how many solves of a day it takes to know the worth of every coalition."""
+    case = found.costs.case
+    solves = 2 ** (len(found.plan.members) + 1) * case.days
+    if len(stretches(case, shortest=True)) < case.days:
+        solves *= PEAK_ROUNDS
+    if settlement.limits.linearised:
+        solves *= NETWORK_SOLVE
+    return solves
+
+
+def _beside_shapley(found: LeastCost, gains: pd.Series) -> pd.DataFrame:
+    """The plan's savings as settled, and as shared in proportion to the Shapley values."""
+    case = found.costs.case
+    noise = found.costs.noise
+    members = found.plan.members
+    table = gains[list(members)].rename_axis("player").to_frame()
+    if case.community:
+        table.loc[COMMUNITY] = gains[list(case.community)].sum()
+    worth = every_worth(found.costs.conditions.for_leavers(), members)[: 2 ** len(table)]
+    values = shapley(worth)
+    if worth[-1] > noise:  # Where a limit binds, the plan saves less than the game is worth.
+        values *= found.plan.savings_per_day / worth[-1]
+    mask, excess = greatest_excess(worth, values)
+    would_leave = every_coalition(len(table))[mask] & (excess > 3 * noise)
+    return table.assign(shapley_per_day=values, would_leave=would_leave)

@@ -1,121 +1,223 @@
 """The least transfers after which no group gains by leaving, found by constraint generation.
 
-Only the groups that have proved tempting are listed. The search that chose the members finds the
-next such group, or proves that there is none.
+Only the groups that have proved tempting are listed. The master problem that chose the members
+finds the next such group, or proves that there is none.
+
+A group that leaves holds at least one player of the cluster. It may also hold candidates that
+stay out, which gain nothing under the plan. Transfers cannot sway a group that holds the whole
+cluster, so the best such group is looked for afterwards.
 """
 
 import time
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
 
-from iesagg.planning.appraisal import Bits
-from iesagg.planning.benders import Groups
-from iesagg.planning.membership_search import FEW
-from iesagg.solving.quadratic import least_squares
+from iesagg.planning import membership_search
+from iesagg.planning.benders import GroupCosts, Prospect
+from iesagg.planning.least_transfers import Split, least_transfers
+from iesagg.sharing.groups import Group, Requirement
 from iesagg.solving.workers import progress_bar
 
-#: With more than ``FEW`` members, the search for a tempted group solves at most this many.
+#: With more than ``FEW`` candidates in play, the proof solves at most this many groups.
 MAX_GROUPS = 60
 #: Between two rounds of solves, the known cuts are mixed anew at most so many times.
 MAX_MIXES = 8
 
 
+class Worth(NamedTuple):
+    """What a group saves by itself, a day: as found, and at most. Only switches set them apart."""
+
+    found: float
+    most: float
+
+
+class Temptation(NamedTuple):
+    """What leaving offers some kind of group, a day."""
+
+    #: The solved group with most to gain, and its gain. They are ``None`` and zero if none gains.
+    group: Group | None
+    gain: float
+    #: No group of this kind, solved or not, gains more.
+    bound: float
+
+
 @dataclass(frozen=True, eq=False)
 class Transfers:
-    """Money is a day. Arrays and groups have one place a candidate, and last the community."""
+    """The transfers, and what is proven of them."""
 
-    #: What each player receives.
+    #: By player, what it receives a day.
     amounts: np.ndarray
-    #: The solved group with most to gain by leaving, and its gain; nobody and zero if none gains.
-    tempted: Bits
-    gain: float
-    #: No group at all gains more than this.
-    bound: float
-    #: Whether a group would leave under any split.
+    #: For groups that hold a part of the cluster, and for those that hold all of it.
+    part: Temptation
+    whole: Temptation
+    #: Whether a part of the cluster would leave under any split.
     core_is_empty: bool
+    #: A candidate that stays out, by the name of a member whose place it could take at no loss.
+    stand_ins: dict[str, str]
     groups_solved: int
 
 
-def least_transfers(
-    gains: np.ndarray, total: float, inside: np.ndarray, worth: np.ndarray, noise: float
-) -> tuple[np.ndarray, float]:
-    """Transfers that bring ``gains`` to ``total`` and into the core of these groups.
+class Proof:
+    """The search for groups that would leave a cluster. ``costs`` are those for leavers."""
 
-    If the core is empty they reach the least core, and the second result is what a group then
-    gains by leaving. Of the transfers that move the least money, they are those nearest to being
-    in proportion to the gains.
-    """
-    count, unit = len(gains), 1e3 * noise
-    short, rest = (worth - inside @ gains) / unit, (total - gains.sum()) / unit
-    if max(short.max(initial=0), abs(rest)) * unit <= noise:
-        return np.zeros(count), 0.0
-    # The variables are what each receives, what each pays, and the excess that is put up with.
-    covers = -np.column_stack([inside, -1.0 * inside, np.ones(len(inside))])
-    adds_up, moved = np.repeat([1.0, -1, 0], [count, count, 1]), np.repeat([1.0, 0], [2 * count, 1])
-    rules = {"A_ub": covers, "b_ub": -short, "A_eq": adds_up[None], "b_eq": [rest]}
-    excess = linprog(1 - moved, **rules).fun + 1e-5
-    least = linprog(moved, **rules, bounds=[(0, None)] * 2 * count + [(0, excess)]).fun
-    weights = 1 / np.maximum(gains / max(np.abs(gains).max(), unit), 1e-3)
-    size = max(least, 1.0)
-    found = size * least_squares(
-        np.zeros(2 * count),
-        np.tile(weights, 2),
-        np.vstack([-covers, adds_up, moved])[:, :-1],
-        np.array([[*short - excess, rest, -np.inf], [*[np.inf] * len(short), rest, least + 1e-4]])
-        / size,
-        np.array([[0, np.inf]] * 2 * count).T,
-    )
-    amounts = (found[:count] - found[count:]) * unit
-    return np.where(np.abs(amounts) > noise / 10, amounts, 0.0), excess * unit
+    def __init__(self, costs: GroupCosts, cluster: Group, total: float, outsiders: bool) -> None:
+        case = costs.case
+        self.costs = costs
+        self.cluster = cluster
+        #: What the cluster saves.
+        self.total = total
+        #: By player, whether it signs the plan, and whether a group that leaves may hold it.
+        self.signed = np.append(cluster.joins, bool(case.community)).astype(bool)
+        self.in_play = np.ones_like(self.signed) if outsiders else cluster.players
+        # Without fixed sites, the empty community is counted as in, so that no group has two forms.
+        self.singles = [Group.of(case, [name], not case.community) for name in cluster.members]
+        self.community = Group.of(case, []) if case.community else None
+        self._deadline = costs.deadline()
+        self._solved_before = len(costs.solved)
 
-
-def transfers(groups: Groups, players: Bits, gains: np.ndarray, total: float) -> Transfers:
-    """Settle the ``gains`` of the ``players``. ``groups`` must be without the grid's limits."""
-    present, noise, size = np.array(players), groups.noise, len(players)
-    nobody: Bits = (False,) * size
-    singles = [tuple(row) for row in np.eye(size, dtype=bool)[present].tolist()]
-    # A member by itself runs its baseline and saves nothing. The community need not.
-    known = {single: (0.0, 0.0) for single in singles if not single[-1]}
-    rules = np.column_stack([np.eye(size)[~present], np.zeros((~present).sum())])
-    values, before = groups.values, len(groups.solved)
-    batch = [single for single in singles if single[-1] and single != players]
-    batch += [players] * (not groups.cuts and len(singles) > 1)
-    slack, deadline = groups.gap * abs(total), groups.deadline()
-    with progress_bar("Groups", min(2 ** len(singles), MAX_GROUPS)) as bar:
-        while True:
-            groups.solve(batch)
-            bar.update(len(batch))
-            for group, own in groups.solved.items():
-                if any(group) and (np.array(group) <= present).all():
-                    most = groups.to_beat(group)
-                    known.setdefault(group, (most - own.cost, most - own.least))
-            if (apart := singles[-1:]) and apart[0] in known:  # Its sites can also stand alone.
-                known[apart[0]] = (max(known[apart[0]][0], 0.0), max(known[apart[0]][1], 0.0))
-            known.pop(players, None)
-            inside = np.reshape(list(known), (-1, size)).astype(bool)
-            worth, ceiling = np.reshape(list(known.values()), (-1, 2)).T
-            amounts = np.zeros(size)
-            amounts[present], allowed = least_transfers(
-                gains[present], total, inside[:, present], worth, noise
-            )
-            paid = gains + amounts
-            for _ in range(MAX_MIXES):
-                found = groups.most_promising(values - paid, rules, [nobody, players, *singles])
-                batch = [group for group, bound in found if bound > allowed + 2 * noise + slack]
-                if not sum(map(groups.sharpen, batch)):
+    def run(self, gains: np.ndarray) -> Transfers:
+        """Settle the ``gains``, by player, which the bills alone would give."""
+        with progress_bar("Groups", self._expected_solves()) as bar:
+            batch = self._first_batch()
+            while True:
+                self.costs.solve(batch)
+                bar.update(len(batch))
+                split = self._split(gains)
+                paid = gains + split.transfers
+                batch, unsolved = self._tempting(paid, self._holding_part(), split.excess)
+                if not batch or self._is_spent():
                     break
-            if time.monotonic() > deadline:
+            part = self._temptation(paid, self._holding_part(), unsolved)
+            whole = self._best_with_whole_cluster(paid)
+        core_is_empty = split.excess > 2 * self.costs.noise
+        solved = len(self.costs.solved)
+        return Transfers(split.transfers, part, whole, core_is_empty, self._stand_ins(), solved)
+
+    def _expected_solves(self) -> int:
+        every = 2 ** int(np.count_nonzero(self.in_play))
+        return every if self.costs.case.rules else min(every, MAX_GROUPS)
+
+    def _first_batch(self) -> list[Group]:
+        """The community by itself, and the cluster, whose cut says much of the other groups."""
+        batch = [self.community] if self.community else []
+        if self.signed.any():
+            batch.append(self.cluster)
+        return batch
+
+    def _is_spent(self) -> bool:
+        if time.monotonic() > self._deadline:
+            return True
+        return self._has_many() and len(self.costs.solved) - self._solved_before >= MAX_GROUPS
+
+    def _has_many(self) -> bool:
+        """Whether cuts cannot be expected to finish the proof. With rules, only time ends it."""
+        candidates = np.count_nonzero(self.in_play[:-1])
+        return candidates > membership_search.FEW and not self.costs.case.rules
+
+    # Which groups count
+
+    def _holding_anyone(self) -> list[Requirement]:
+        required = [
+            Requirement.at_least(self.signed, 1),
+            Requirement(np.where(self.in_play, 0.0, 1.0), 0),
+        ]
+        if self.community is None:
+            required.append(Requirement.at_least(Group.of(self.costs.case, []).players, 1))
+        return required
+
+    def _holding_part(self) -> list[Requirement]:
+        all_but_one = Requirement(self.signed.astype(float), np.count_nonzero(self.signed) - 1)
+        return [*self._holding_anyone(), all_but_one]
+
+    def _holding_all(self) -> list[Requirement]:
+        everyone = Requirement.at_least(self.signed, np.count_nonzero(self.signed))
+        return [*self._holding_anyone(), everyone]
+
+    def _known(self, required: list[Requirement]) -> dict[Group, Worth]:
+        """The worth of each group that is known and meets the requirements."""
+        costs = self.costs
+        # A member by itself runs its baseline and saves nothing.
+        known = dict.fromkeys(self.singles, Worth(0.0, 0.0))
+        for group in costs.solved:
+            worth = Worth(costs.savings(group), costs.ceiling(group))
+            if group == self.community:  # Its sites can also stand alone.
+                worth = Worth(max(worth.found, 0.0), max(worth.most, 0.0))
+            if worth.most > -np.inf:  # A reader's rule may leave a group no way to run.
+                known.setdefault(group, worth)
+        return {
+            group: worth
+            for group, worth in known.items()
+            if all(requirement.holds(group) for requirement in required)
+        }
+
+    # The steps of the search
+
+    def _split(self, gains: np.ndarray) -> Split:
+        """The least transfers, by player, that satisfy the known groups."""
+        known = self._known(self._holding_part())
+        groups = [group for group, worth in known.items() if np.isfinite(worth.found)]
+        inside = np.reshape([group.players for group in groups], (-1, len(gains)))
+        worth = np.array([known[group].found for group in groups])
+        signed = self.signed
+        split = least_transfers(
+            gains[signed], self.total, inside[:, signed], worth, self.costs.noise
+        )
+        transfers = np.zeros(len(gains))
+        transfers[signed] = split.transfers
+        return Split(transfers, split.excess)
+
+    def _tempting(
+        self, paid: np.ndarray, required: list[Requirement], allowed: float
+    ) -> tuple[list[Group], float]:
+        """Unsolved groups that may gain more than ``allowed``, and a bound on all their gains."""
+        costs = self.costs
+        enough = allowed + 2 * costs.noise + costs.gap * abs(self.total)
+        found: list[Prospect] = []
+        for _ in range(MAX_MIXES):
+            found = costs.most_promising(costs.alone - paid, required, self.singles, self.cluster)
+            batch = [prospect.group for prospect in found if prospect.bound > enough]
+            sharpened = [group for group in batch if costs.sharpen(group)]
+            if not sharpened:
                 break
-            if not batch or (len(singles) > FEW + 1 and len(groups.solved) - before >= MAX_GROUPS):
-                break
-    excess = worth - inside @ paid
-    gain, tempted = float(excess.max(initial=0)), nobody
-    bound = max([(ceiling - inside @ paid).max(initial=0), *(bound for _, bound in found[:1])])
-    if gain > 3 * noise:  # In a least core many groups tie. Name the smallest.
-        tied = [group for group, own in zip(known, excess, strict=True) if own > gain - noise]
-        tempted = max(tied, key=lambda group: (-sum(group), group))
-    gain = gain * any(tempted)
-    bound = float(bound) if bound > gain + 3 * noise else gain
-    return Transfers(amounts, tempted, gain, bound, allowed > 2 * noise, len(groups.solved))
+        return batch, found[0].bound if found else -np.inf
+
+    def _best_with_whole_cluster(self, paid: np.ndarray) -> Temptation:
+        """What the whole cluster could gain without its limits, or with further members."""
+        required = self._holding_all()
+        slack = membership_search.GAP * abs(self.total) if self._has_many() else 0.0
+        while True:
+            gain = self._temptation(paid, required, -np.inf).gain
+            batch, unsolved = self._tempting(paid, required, gain + slack)
+            if not batch or self._is_spent():
+                return self._temptation(paid, required, unsolved)
+            self.costs.solve(batch)
+
+    def _temptation(
+        self, paid: np.ndarray, required: list[Requirement], unsolved: float
+    ) -> Temptation:
+        """The most tempted of the known groups. No other group gains more than ``unsolved``."""
+        noise = self.costs.noise
+        known = self._known(required)
+        gains = {group: worth.found - paid @ group.players for group, worth in known.items()}
+        bounds = [worth.most - paid @ group.players for group, worth in known.items()]
+        gain = float(max(gains.values(), default=0.0))
+        tempted = None
+        if gain > 3 * noise:  # In a least core many groups tie. Name the smallest.
+            tied = [group for group in gains if gains[group] > gain - noise]
+            tempted = max(tied, key=lambda group: (-np.count_nonzero(group.players), group))
+        else:
+            gain = 0.0
+        bound = float(max([unsolved, *bounds]))
+        return Temptation(tempted, gain, bound if bound > gain + 3 * noise else gain)
+
+    def _stand_ins(self) -> dict[str, str]:
+        found = {}
+        for group, worth in self._known(self._holding_part()).items():
+            leaving = set(self.cluster.members) - set(group.members)
+            coming = set(group.members) - set(self.cluster.members)
+            is_a_swap = group.community and len(leaving) == len(coming) == 1
+            if is_a_swap and worth.found > self.total - 3 * self.costs.noise:
+                found[leaving.pop()] = coming.pop()
+        return found

@@ -9,7 +9,8 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from iesagg.paper.regional import regional_grid
-from iesagg.planning.recommendation import Aside, Recommendation
+from iesagg.planning.recommendation import Recommendation
+from iesagg.planning.wording.notes import Aside
 from iesagg.questions.baseline import by_day
 from iesagg.questions.cautions import SLIGHT
 from iesagg.report import limits, maps, plots

@@ -1,4 +1,8 @@
-"""Cooperative games. ``worth[mask]`` is the worth of the players whose bits are set in ``mask``."""
+"""Cooperative games: the Shapley value, the core and the nucleolus.
+
+A game is an array of worths. A coalition's *mask* is the sum of ``2**i`` over its players ``i``,
+and ``worth[mask]`` is its worth. So the first worth is nobody's, and the last is everyone's.
+"""
 
 from math import comb
 
@@ -7,19 +11,27 @@ from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 
 from iesagg.errors import InputError
-from iesagg.paper.screens import every_membership
-from iesagg.solving.highs import Program
+from iesagg.solving.masters import minimax
+
+
+def every_coalition(players: int) -> np.ndarray:
+    """Who is in each coalition: a row a mask, and a column a player."""
+    masks = np.arange(2**players)[:, None]
+    return (masks >> np.arange(players)) % 2 == 1
 
 
 def shapley(worth: ArrayLike) -> np.ndarray:
     """Eqs. 19 and 20: what each player adds on joining, averaged over all orders of joining."""
     worth, inside = _game(worth)
     n = inside.shape[1]
-    weight = np.array([1 / (n * comb(n - 1, size)) for size in range(n)])
-    sizes, values = inside.sum(axis=1), np.zeros(n)
-    for i in range(n):
-        before = np.flatnonzero(~inside[:, i])
-        values[i] = weight[sizes[before]] @ (worth[before | 1 << i] - worth[before])
+    # The chance that just one given coalition of each size comes before a player.
+    chance = np.array([1 / (n * comb(n - 1, size)) for size in range(n)])
+    sizes = inside.sum(axis=1)
+    values = np.zeros(n)
+    for player in range(n):
+        before = np.flatnonzero(~inside[:, player])
+        added = worth[before + 2**player] - worth[before]
+        values[player] = chance[sizes[before]] @ added
     return values
 
 
@@ -30,10 +42,13 @@ def greatest_excess(worth: ArrayLike, allocation: ArrayLike) -> tuple[int, float
     player there is nobody to leave, and the answer is the empty coalition and zero.
     """
     worth, inside = _game(worth)
-    if np.shape(allocation) != inside.shape[1:]:
-        raise InputError(f"The allocation needs one amount for each of {inside.shape[1]} players.")
+    n = inside.shape[1]
+    if np.shape(allocation) != (n,):
+        raise InputError(f"The allocation needs one amount for each of {n} players.")
+    if n == 1:
+        return 0, 0.0
     excess = worth - inside @ np.asarray(allocation, float)
-    mask = 1 + int(excess[1:-1].argmax()) if len(worth) > 2 else 0
+    mask = 1 + int(excess[1:-1].argmax())  # Neither nobody nor everyone can leave the others.
     return mask, float(excess[mask])
 
 
@@ -47,40 +62,24 @@ def nucleolus(worth: ArrayLike) -> np.ndarray:
     n = inside.shape[1]
     # The solver's tolerances are absolute, so every game is brought to the same size.
     unit = (np.abs(worth).max() or 1.0) / 1e3
-    worth, alone = worth / unit, worth[1 << np.arange(n)] / unit
+    worth = worth / unit
+    alone = worth[2 ** np.arange(n)]
     surplus = worth[-1] - alone.sum()
     allocation = alone + surplus / n
     floor = np.minimum(alone, allocation) if surplus > -1e-9 else np.full(n, -np.inf)
-    settled = inside[-1:].astype(float)
-    while (moves := null_space(settled)).size:
-        # A coalition whose total follows from the settled ones has no more say.
-        unsettled = np.abs(inside @ moves).max(axis=1) > 1e-9
-        rows = inside[unsettled]
-        excess = worth[unsettled] - rows @ allocation
-        step, duals = _lower_greatest_excess(rows, excess, settled, floor - allocation)
-        allocation = allocation + step
+    # The coalitions whose totals are final. At first that is only everyone together.
+    final = inside[-1:].astype(float)
+    while (moves := null_space(final)).size:
+        # A coalition whose total follows from the final ones has no more say.
+        can_change = np.abs(inside @ moves).max(axis=1) > 1e-9
+        coalitions = inside[can_change]
+        excess = worth[can_change] - coalitions @ allocation
+        step = minimax(excess, coalitions, final, lower=np.minimum(floor - allocation, 0.0))
+        allocation = allocation + step.point
         # A tight coalition may be slack in another optimum; one with a positive dual cannot.
-        # The duals add up to one, so every round settles at least one more dimension.
-        settled = np.vstack([settled, rows[duals > 1e-7]])
+        # The duals add up to one, so every round takes away at least one more dimension.
+        final = np.vstack([final, coalitions[step.weights > 1e-7]])
     return np.maximum(allocation, floor) * unit + 0.0
-
-
-def _lower_greatest_excess(
-    rows: np.ndarray, excess: np.ndarray, settled: np.ndarray, least_step: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """One round: the best change to the allocation, and the dual of each coalition."""
-    # The columns are each player's step, and last the greatest excess, which is minimised.
-    no_greater_excess = np.column_stack([rows, np.ones(len(rows))])
-    settled_totals_stay = np.column_stack([settled, np.zeros(len(settled))])
-    stay = np.zeros(len(settled))
-    program = Program.from_arrays(
-        costs=np.append(np.zeros_like(least_step), 1.0),
-        matrix=np.vstack([no_greater_excess, settled_totals_stay]),
-        rows=(np.append(excess, stay), np.append(np.full_like(excess, np.inf), stay)),
-        bounds=(np.append(np.minimum(least_step, 0.0), -np.inf), np.inf),
-    )
-    program.solve()
-    return program.values[:-1], np.abs(program.duals[: len(rows)])
 
 
 def _game(worth: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -89,4 +88,4 @@ def _game(worth: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     n = worth.size.bit_length() - 1
     if n < 1 or worth.shape != (2**n,) or worth[0] != 0 or not np.isfinite(worth).all():
         raise InputError("A game of n players needs 2**n finite worths, the first of them zero.")
-    return worth, every_membership(n)
+    return worth, every_coalition(n)

@@ -7,7 +7,7 @@ fixed sites together. An array "by player" has its values in that order.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -153,3 +153,18 @@ class Cut:
     def __getitem__(self, index: int | slice | Sequence[int] | tuple) -> Self:
         """Some of the cuts, chosen as ``meter[index]`` would choose them."""
         return replace(self, players=self.players[index], meter=self.meter[index])
+
+
+class Requirement(NamedTuple):
+    """A linear condition on who is in a group: ``weights @ group.players <= most``."""
+
+    weights: np.ndarray
+    most: float
+
+    @classmethod
+    def at_least(cls, weights: ArrayLike, least: float) -> "Requirement":
+        """The condition that ``weights @ group.players >= least``."""
+        return cls(-np.asarray(weights, float), -least)
+
+    def holds(self, group: Group) -> bool:
+        return bool(self.weights @ group.players <= self.most + 1e-6)

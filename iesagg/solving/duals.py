@@ -42,10 +42,17 @@ def with_prices(solver: Solver, duals: Duals, constraints: Components, prices: A
     return Duals(values)
 
 
-def earned_by(solver: Solver, duals: Duals, variables: Components) -> np.ndarray:
-    """What these prices pay for a unit of each variable, by run: a peak's share of its charge."""
-    coupling = solver.program.coefficients[solver.players.coupling]
-    return duals.values @ coupling[:, solver.program.columns(variables)]
+def capacity_shares(solver: Solver, days: range, duals: Duals) -> np.ndarray:
+    """By run and capacity of the period: the share of its cost that these prices pay."""
+    capacities = solver.capacities
+    paid = (
+        duals.values @ solver.program.coefficients[solver.players.coupling][:, capacities.columns]
+    )
+    shares = np.zeros((len(duals), capacities.count))
+    for run, day in enumerate(solver.first_days(days)):
+        numbers = capacities.numbers[day // solver.days_at_once]
+        np.add.at(shares[run], numbers, paid[run] / solver.capacity_rates[numbers])
+    return shares
 
 
 class Excess(NamedTuple):

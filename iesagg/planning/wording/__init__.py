@@ -1,0 +1,1 @@
+"""Modules that only put the findings of a plan into words."""
