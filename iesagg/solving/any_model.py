@@ -1,10 +1,13 @@
 """Solve any linear Pyomo model, such as a chapter's toy."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pyomo.core as pyo
 
 from iesagg.errors import Infeasible, InputError
 from iesagg.solving.highs import Program
+from iesagg.solving.matrix import Components
 
 #: HiGHS takes a coefficient of this size or less for zero.
 _IGNORED = 1e-9
@@ -40,3 +43,17 @@ def solve(model: pyo.Block) -> float:
         raise
     program.load()
     return program.sense * objective + 0.0
+
+
+class Solved(NamedTuple):
+    objective: float
+    #: How the objective moves with the right-hand side of each constraint that was asked for.
+    prices: np.ndarray
+
+
+def solve_sized(model: pyo.Block, size: float, priced: Components = ()) -> Solved:
+    """Minimise an LP whose variables are about this ``size``, in any units, and load them."""
+    program = Program(model, size)
+    objective = program.solve()
+    program.load()
+    return Solved(objective, program.duals[program.rows(priced)])

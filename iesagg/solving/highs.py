@@ -166,6 +166,12 @@ class Program(Matrix):
         moved = (self.row_lower[rows] != new.lower) | (self.row_upper[rows] != new.upper)
         self.set_row_bounds(rows[moved], new.lower[moved], new.upper[moved])
 
+    def set_costs(self, columns: np.ndarray, costs: ArrayLike) -> None:
+        """Change some costs, and leave the scale at which HiGHS sees the others as it is."""
+        self.costs[columns] = costs
+        seen = self.costs[columns] * self._units[columns] / self._money
+        self._highs.changeColsCost(len(columns), columns, seen)
+
     def set_objective(self, costs: np.ndarray) -> None:
         """Replace the cost of every column."""
         stale = costs != self.costs
@@ -176,9 +182,7 @@ class Program(Matrix):
             self._money = money
             stale |= costs != 0
         columns = stale.nonzero()[0].astype(np.int32)
-        self.costs[columns] = costs[columns]
-        seen = costs[columns] * self._units[columns] / self._money
-        self._highs.changeColsCost(len(columns), columns, seen)
+        self.set_costs(columns, costs[columns])
 
     def _run(self, seconds: float = np.inf) -> Any:
         self._highs.setOptionValue("time_limit", float(seconds))

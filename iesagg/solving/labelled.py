@@ -62,6 +62,13 @@ class Duals:
         return len(self.values)
 
 
+class Extreme(NamedTuple):
+    """How far a variable can go, and the least cost of going there."""
+
+    value: float
+    cost: float
+
+
 class Found(NamedTuple):
     """The best that is known of some days. Money is for all of those days together."""
 

@@ -19,12 +19,14 @@ from iesagg.model.links import links
 from iesagg.model.wires import Wires
 from iesagg.solving.capacities import Capacities
 from iesagg.solving.highs import Program
-from iesagg.solving.labelled import Objective, Solution
+from iesagg.solving.labelled import Extreme, Objective, Solution
 from iesagg.solving.matrix import Components, Rows
 from iesagg.solving.players import Players
 
 #: With more columns than this, a day is solved faster afresh than from another day's basis.
 LARGE = 30_000
+#: A reward, as a multiple of the highest cost in the model, that outbids any cost of earning it.
+OUTBID = 1e6
 
 
 class Solver:
@@ -279,6 +281,31 @@ class Solver:
         """Solve the loaded run, and give a solution at which the objective is least."""
         self.least(objective)
         return self.solution()
+
+    def extreme(self, variable: Any, sign: int) -> Extreme:
+        """The greatest (+1) or least (-1) value of one variable, and the least `cost` there.
+
+        One solve finds both, since a reward on the variable outbids the cost.
+        """
+        program = self.program
+        column = program.columns(variable)
+        program.set_objective(self.cost.costs)
+        reward = OUTBID * max(np.abs(self.cost.costs).max(), self.scale.price)
+        program.set_costs(column, -sign * reward)
+        program.solve()
+        solution = self.solution()
+        program.set_costs(column, self.cost.costs[column])
+        return Extreme(solution.values[column[0]], self.value(self.cost, solution))
+
+    def cost_at(self, variable: Any, value: float) -> float:
+        """The least `cost` with one variable held at a value, for this solve only."""
+        column = self.program.columns(variable)
+        bounds = self.program.lower[column], self.program.upper[column]
+        self.program.set_bounds(column, value, value)
+        try:
+            return self.least(self.cost)
+        finally:
+            self.program.set_bounds(column, *bounds)
 
     def solution(self) -> Solution:
         """That of the last solve."""
