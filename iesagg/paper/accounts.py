@@ -7,19 +7,22 @@ import pandas as pd
 
 from iesagg.case import Case
 from iesagg.errors import InputError
-from iesagg.model.omissions import for_paper
+from iesagg.model.ledger import COMMUNITY
 from iesagg.model.sizes import annuity
-from iesagg.model.tariff import Flows, daily_bill, metered_bill
 from iesagg.network.flow import NetworkResult, site_draw
+from iesagg.paper.closed_form import daily_bill, flows_of
 from iesagg.paper.fairness import gini, marginal_price
+from iesagg.paper.omissions import for_paper
+from iesagg.paper.shares import Sharing
 from iesagg.paper.unit import net_demand_bounds
-from iesagg.questions.baseline import baselines, by_day
-from iesagg.questions.plan import Plan, joining_costs
-from iesagg.sharing.shares import Sharing
-from iesagg.sharing.worth import COMMUNITY
+from iesagg.questions.baseline import Baselines, baselines, by_day
+from iesagg.questions.plan import Plan
+from iesagg.sharing.groups import Group, joining_paid
 from iesagg.tolerance import Scale
 
-ITEMS = ["electricity", "gas", "upkeep", "annuity", "ancillary", "losses", "settlement"]
+ITEMS = ["electricity", "gas", "upkeep", "annuity", "ancillary", "losses", "joining", "settlement"]
+#: The items that a plan's savings count.
+IN_SAVINGS = ["electricity", "gas", "upkeep", "joining"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,63 +66,94 @@ def accounts(
     if (network is None) != (network_alone is None):
         raise InputError("Accounts need both power flows, the plan's and stand-alone, or neither.")
     case = for_paper(case)
-    payout, members = sharing.allocation.payout_per_day, list(plan.members)
+    payout = sharing.allocation.payout_per_day
+    members = list(plan.members)
     if [player for player in payout.index if player != COMMUNITY] != members:
         raise InputError("These shares were not worked out for this plan's members.")
-    base, sites = baselines(case), [*members, *case.community]
-    running = base.running_cost[sites]
-    planned = pd.concat([plan.running_cost[members], running[list(case.community)]])
-    grid, scale = by_day(case, plan.grid.import_kw - plan.grid.export_kw), Scale.of(case, sites)
-    flows = Flows(np.maximum(grid, 0), np.maximum(-grid, 0), np.zeros_like(grid))
-    buy, price = case.buy_price.ravel(), marginal_price(case, flows, scale.noise_kw).ravel()
+    base = baselines(case)
+    sites = [*members, *case.community]
 
-    gas_alone = _gas(base.ledger, sites)
-    gas = gas_alone if plan.ledger is None else _gas(plan.ledger, sites)
-    capital = pd.Series({s: sum(annuity(case, d) for d in case.site(s).devices) for s in sites})
-    alone = {"electricity": base.cost_per_day - running, "gas": gas_alone}
-    alone |= {"upkeep": running - gas_alone, "annuity": capital}
-    joined = {"electricity": _per_day(case, site_draw(case, plan), price), "gas": gas}
-    joined |= {"upkeep": planned - gas, "annuity": capital}
+    # A row a site, and a column an item.
+    alone = _costs_alone(base, sites)
+    joined = _costs_in_cluster(case, plan, alone)
+    savings = _parts_of_savings(case, base, joined)
+    for costs in alone, joined:
+        costs["annuity"] = [sum(annuity(case, d) for d in case.site(s).devices) for s in sites]
     alone["ancillary"], joined["ancillary"] = _ancillary(case, base.net_demand, plan.schedule)
-    fees = pd.Series(joining_costs(case, members), members)
-    extra = ["joining"] if fees.any() else []
-    joined["joining"], columns = fees, [*ITEMS[:-1], *extra, ITEMS[-1]]
-
     notes = []
     if network is not None and network_alone is not None:
-        known = network.table.converged & network_alone.table.converged
-        alone["losses"] = _per_day(case, network_alone.site_loss_kw, buy * known)
-        joined["losses"] = _per_day(case, network.site_loss_kw, buy * known)
-        if not known.all():
+        converged = network.table.converged & network_alone.table.converged
+        price = np.where(converged, case.buy_price.ravel(), 0)
+        alone["losses"] = _per_day(case, network_alone.site_loss_kw, price)
+        joined["losses"] = _per_day(case, network.site_loss_kw, price)
+        if not converged.all():
             notes.append(
-                f"Losses are left out of the accounts for {(~known).sum()} of {len(known)} steps, "
-                "in which a power flow did not converge."
+                f"Losses are left out of the accounts for {(~converged).sum()} of "
+                f"{len(converged)} steps, in which a power flow did not converge."
             )
 
-    def by_player(items: dict[str, pd.Series]) -> pd.DataFrame:
-        rows = pd.DataFrame(items).reindex(sites, columns=columns).astype(float).fillna(0.0)
-        grouped = rows.groupby(lambda site: site if site in members else COMMUNITY).sum()
-        return grouped.reindex(payout.index.rename("entity"), fill_value=0.0)
+    def by_player(costs: pd.DataFrame) -> pd.DataFrame:
+        costs = costs.reindex(columns=ITEMS).astype(float).fillna(0.0)
+        summed = costs.groupby(lambda site: site if site in members else COMMUNITY).sum()
+        return summed.reindex(payout.index.rename("entity"), fill_value=0.0)
 
-    before, after = by_player(alone), by_player(joined)
-    shared = ["electricity", "gas", "upkeep", *extra]
-    after["settlement"] = (before - after)[shared].sum(axis=1) - payout
+    before = by_player(alone)
+    after = by_player(joined)
+    after["settlement"] = (before - after)[IN_SAVINGS].sum(axis=1) - payout
+    gains = (before - after).sum(axis=1).rename("gain_per_day")
     table = pd.concat({"alone": before, "cluster": after}, names=["situation"]).swaplevel()
     table = table.assign(total=table.sum(axis=1)).loc[list(payout.index)] + 0.0
-    gains = (before - after).sum(axis=1).rename("gain_per_day")
-
-    pooled = by_day(case, base.net_demand[sites].sum(axis=1))
-    one_meter = daily_bill(case, pooled, case.available(sites)).mean() + running.sum()
-    parts = {
-        "netting": base.cost_per_day[sites].sum() - one_meter,
-        "redispatch": one_meter - metered_bill(case, flows).mean() - planned.sum(),
-    } | dict.fromkeys(extra, -fees.sum())
-    savings = pd.Series(parts, name="savings_per_day")
-    evenness = gini(gains, scale.noise_money)
+    if not table["joining"].any():
+        table = table.drop(columns="joining")
+        savings = savings.drop("joining")
+    evenness = gini(gains, Scale.of(case, sites).noise_money)
     return Accounts(table.reset_index(), gains, savings, evenness, tuple(notes))
 
 
+def _costs_alone(base: Baselines, sites: list[str]) -> pd.DataFrame:
+    """Eqs. 15 and 16: what each site pays at its baseline."""
+    running = base.running_cost[sites]
+    gas = _gas(base.ledger, sites)
+    electricity = base.cost_per_day[sites] - running
+    return pd.DataFrame({"electricity": electricity, "gas": gas, "upkeep": running - gas})
+
+
+def _costs_in_cluster(case: Case, plan: Plan, alone: pd.DataFrame) -> pd.DataFrame:
+    """The same under the plan, with each site's draw at the shared meter's marginal price."""
+    sites = list(alone.index)
+    grid_kw = by_day(case, plan.grid.import_kw - plan.grid.export_kw)
+    flows = flows_of(grid_kw, curtailed_kw=np.zeros_like(grid_kw))
+    price = marginal_price(case, flows, Scale.of(case, sites).noise_kw).ravel()
+    running = alone.gas + alone.upkeep  # The fixed sites run as they did.
+    running.update(plan.running_cost)
+    gas = alone.gas if plan.ledger is None else _gas(plan.ledger, sites)
+    fees = joining_paid(case, Group.of(case, plan.members).joins)
+    costs = {
+        "electricity": _per_day(case, site_draw(case, plan), price),
+        "gas": gas,
+        "upkeep": running - gas,
+        "joining": pd.Series(fees, case.candidates).reindex(sites, fill_value=0.0),
+    }
+    return pd.DataFrame(costs, index=sites)
+
+
+def _parts_of_savings(case: Case, base: Baselines, joined: pd.DataFrame) -> pd.Series:
+    """Split the savings at the cost of running the baselines, unchanged, behind one meter."""
+    sites = list(joined.index)
+    pooled_kw = by_day(case, base.net_demand[sites].sum(axis=1))
+    bill = daily_bill(case, pooled_kw, case.available(sites)).mean()
+    one_meter = bill + base.running_cost[sites].sum()
+    total = joined.sum()
+    parts = {
+        "netting": base.cost_per_day[sites].sum() - one_meter,
+        "redispatch": one_meter - total.electricity - total.gas - total.upkeep,
+        "joining": -total.joining,
+    }
+    return pd.Series(parts, name="savings_per_day")
+
+
 def _per_day(case: Case, kw: pd.DataFrame, price: np.ndarray | float) -> pd.Series:
+    """What each column of kW costs a day, at a price a kWh."""
     return kw.mul(price, axis=0).sum() * case.step_hours / case.days
 
 
@@ -132,13 +166,15 @@ def _ancillary(
     case: Case, baseline: pd.DataFrame, schedule: pd.DataFrame
 ) -> tuple[pd.Series, pd.Series]:
     """Eq. 17: what the grid pays for the members' headroom, alone and under the plan."""
-    prices, members = case.settings.accounts, list(schedule.columns)
+    prices = case.settings.accounts
+    members = list(schedule.columns)
     if not members or prices.ancillary_up_price == prices.ancillary_down_price == 0:
         return pd.Series(0.0, members), pd.Series(0.0, members)
     least, greatest = net_demand_bounds(case, members)
 
     def cost(net: pd.DataFrame) -> pd.Series:
         up = _per_day(case, (greatest - net).clip(lower=0), prices.ancillary_up_price)
-        return -up - _per_day(case, (net - least).clip(lower=0), prices.ancillary_down_price)
+        down = _per_day(case, (net - least).clip(lower=0), prices.ancillary_down_price)
+        return -(up + down)
 
     return cost(baseline[members]), cost(schedule)

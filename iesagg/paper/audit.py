@@ -8,16 +8,21 @@ import pyomo.core as pyo
 
 from iesagg.case import Case, candidate_names
 from iesagg.errors import InputError
-from iesagg.model.limits import limit
-from iesagg.model.omissions import for_audit
-from iesagg.model.operation import Operation
-from iesagg.model.period import relax, settled, stretches
+from iesagg.model.cluster import Cluster
+from iesagg.model.links import links
 from iesagg.model.site import fixed_demand
-from iesagg.model.switches import branch_and_bound, round_off
-from iesagg.model.tariff import Flows, settle_period
+from iesagg.model.tariff import Flows
+from iesagg.paper.closed_form import cheapest_flows
+from iesagg.paper.omissions import for_audit
+from iesagg.paper.promises import Promise, TradeOff, as_plan
 from iesagg.questions.baseline import baselines, by_day
+from iesagg.questions.limits import given_limits
 from iesagg.questions.outcome import read
-from iesagg.questions.plan import Plan, make_plan, plan_from
+from iesagg.questions.plan import Plan, plan_from
+from iesagg.solving.labelled import Objective, Solution
+from iesagg.solving.period import dispatch, relax, stretches
+from iesagg.solving.solver import Solver
+from iesagg.solving.switches import branch_and_bound, round_off
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,68 +46,6 @@ class Audit:
         return self.table.assign(missed_share=[0, self.missed_share]).round(4).to_html()
 
 
-def follower(case: Case, members: tuple[str, ...]) -> Operation:
-    """The members' operation, in which each may miss a ``target``, by ``missed`` kW in all."""
-    op = Operation(case, members, daily=not case.links(members))
-    model, steps = op.model, op.span.steps
-
-    @model.Block(range(len(members)))
-    def follows(b: pyo.Block, k: int) -> None:
-        b.target, net = pyo.Var(steps), model.site[k].net_demand
-        b.over, b.under = pyo.Var(steps, bounds=(0, None)), pyo.Var(steps, bounds=(0, None))
-        b.near = pyo.Constraint(
-            steps, rule=lambda b, t: net[t] == b.target[t] + b.over[t] - b.under[t]
-        )
-
-    misses = (b.over[t] + b.under[t] for b in model.follows.values() for t in steps)
-    model.missed = pyo.Var()
-    model.in_all = pyo.Constraint(expr=model.missed == sum(misses))
-    op.compile().limit(False)
-    return op
-
-
-def _closest(op: Operation, target: np.ndarray, days: range, tolerance: float) -> np.ndarray:
-    """The cheapest of the days that are closest to ``target``, which is by member, day and step."""
-    program, least = op.program, dict[int, float]()
-    aim = program.columns(*(b.target for b in op.model.follows.values()))
-    missed = program.columns(op.model.missed)
-
-    def aiming() -> np.ndarray:
-        program.set_bounds(aim, *[target[:, op.day : op.day + op.days].ravel()] * 2)
-        program.set_bounds(missed, 0, least.get(op.day, np.inf))
-        return op.costs if op.day in least else op.weights(missed, 1.0)
-
-    for day in days[:: op.days]:
-        found = relax(op, range(day, day + op.days), aiming)
-        found = branch_and_bound(op, round_off(op, found, tolerance), tolerance, "Audit")
-        least[day] = found.cost * (1 + 1e-12) + 1e-3 * op.scale.noise_kw
-    if not program.integer.any():  # Switches stay as they miss least.
-        found = relax(op, days, aiming)
-    return settled(op, days, found, aiming)
-
-
-def _wide(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
-    """Check a user's schedule, and give it a row a step of the period and a column a member."""
-    if {"time", "site", "net_demand_kw"} <= set(schedule.columns):
-        if len(twice := schedule[schedule.duplicated(["time", "site"])]):
-            site, time = twice.iloc[0][["site", "time"]]
-            raise InputError(f"The schedule gives {site} at {time} twice.")
-        schedule = schedule.pivot(index="time", columns="site", values="net_demand_kw")
-    members = list(candidate_names(case, schedule.columns))
-    try:
-        table = schedule[members].set_axis(pd.to_datetime(schedule.index, format="ISO8601"))
-        inside = table.loc[(table.index >= case.times[0]) & (table.index <= case.times[-1])]
-        table = table.reindex(case.times).astype(float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The schedule needs one row a time, and numbers: {error}") from None
-    if len(stray := inside.index.difference(case.times)):
-        raise InputError(f"The schedule has a row at {stray[0]}, between the steps of the case.")
-    for row, column in np.argwhere(~np.isfinite(table.to_numpy()))[:1]:
-        when = f"{case.times[row]:%Y-%m-%d %H:%M}"
-        raise InputError(f"The schedule has no net demand for {members[column]} at {when}.")
-    return table
-
-
 def audit(case: Case, schedule: Plan | pd.DataFrame) -> Audit:
     """Find the days closest to a schedule: least kWh missed, then least cost to the cluster.
 
@@ -111,36 +54,144 @@ def audit(case: Case, schedule: Plan | pd.DataFrame) -> Audit:
     member. A bare table states no costs, so its promise is priced at the running costs of the
     closest days. The delivered plan may exceed the cap and the cluster's limits.
     """
-    case, plan = for_audit(case), schedule if isinstance(schedule, Plan) else None
-    table = _wide(case, schedule.schedule if isinstance(schedule, Plan) else schedule)
-    members, target = tuple(table.columns), by_day(case, table)
-    baseline = by_day(case, baselines(case).net_demand[list(members)])
-    cap, penalty = (plan.peak_cap_kw, plan.penalty_per_kwh) if plan else (None, 0.0)
+    case = for_audit(case)
+    if isinstance(schedule, Plan):
+        table = _checked_schedule(case, schedule.schedule)
+        trade_off = TradeOff(schedule.peak_cap_kw, schedule.penalty_per_kwh)
+    else:
+        table = _checked_schedule(case, schedule)
+        trade_off = TradeOff()
+    members = tuple(table.columns)
+    target_kw = by_day(case, table)
+    baseline_kw = by_day(case, baselines(case).net_demand[list(members)])
+    asked_kw = np.abs(target_kw - baseline_kw).sum()
 
-    sites, everyone = follower(case, members), [*members, *case.community]
-    asked = np.abs(target - baseline).sum()
-    tolerance = case.settings.solver.gap * asked / 10 + sites.scale.noise_kw
-    solutions = np.vstack([_closest(sites, target, days, tolerance) for days in stretches(case)])
-    net = solutions[:, sites.net].swapaxes(0, 1).reshape(target.shape)
+    solver = follower(case, members)
+    noise_kw = solver.scale.noise_kw
+    tolerance_kw = case.settings.solver.gap * asked_kw / 10 + noise_kw
+    closest = [_closest(solver, target_kw, days, tolerance_kw) for days in stretches(case)]
+    delivered = _delivered(case, solver, Solution.stack(closest), trade_off)
+    if isinstance(schedule, Plan):
+        promised = schedule
+    else:
+        flows = _at_the_meter(case, members, target_kw.sum(axis=0), trade_off)
+        promise = Promise(members, target_kw, delivered.running_cost.to_numpy(), flows)
+        promised = as_plan(case, "promised", promise, trade_off)
 
-    def metered(demand: np.ndarray) -> Flows:
-        limits = case.settings.cluster
-        most = min(limit(limits, "max_import_kw"), np.inf if cap is None else cap)
-        total = demand.sum(axis=0) + fixed_demand(case, case.community)
-        return settle_period(
-            case, total, case.available(everyone), penalty, most, limit(limits, "max_export_kw")
+    missed_kw = (delivered.schedule - table).abs()
+    missed_kwh = missed_kw.where(missed_kw > 0.01 * noise_kw, 0.0) * case.step_hours
+    share = missed_kwh.to_numpy().sum() / max(asked_kw * case.step_hours, 10 * noise_kw)
+    return Audit(promised, delivered, share, missed_kwh)
+
+
+def follower(case: Case, members: tuple[str, ...]) -> Solver:
+    """The solver of members that may each miss a ``target``, by ``missed`` kW in all.
+
+    Its model is ``cluster.model``, and has a block in ``follows`` for each member.
+    """
+    one_day = not links(case, [*members, *case.community])
+    cluster = Cluster(case, members, limits=False, one_day=one_day)
+    model = cluster.model
+    steps = cluster.span.steps
+
+    @model.Block(range(len(members)))
+    def follows(block: pyo.Block, k: int) -> None:
+        net_demand = model.site[k].net_demand
+        block.target = pyo.Var(steps)
+        block.over = pyo.Var(steps, bounds=(0, None))
+        block.under = pyo.Var(steps, bounds=(0, None))
+        block.near = pyo.Constraint(
+            steps, rule=lambda b, t: net_demand[t] == b.target[t] + b.over[t] - b.under[t]
         )
 
-    flows = metered(net)
-    solutions[:, sites.bought], solutions[:, sites.sold] = np.reshape(
-        flows[:2], (2, len(solutions), -1)
+    misses = (b.over[t] + b.under[t] for b in model.follows.values() for t in steps)
+    model.missed = pyo.Var()
+    model.in_all = pyo.Constraint(expr=model.missed == sum(misses))
+    return Solver(cluster)
+
+
+def _closest(solver: Solver, target_kw: np.ndarray, days: range, tolerance_kw: float) -> Solution:
+    """A lexicographic optimum of these days: the least miss first, and then the least cost.
+
+    ``target_kw`` is by member, day and step.
+    """
+    model = solver.cluster.model
+    targets = [block.target for block in model.follows.values()]
+    missed = solver.sum_of(model.missed)
+    least_missed_kw: dict[int, float] = {}
+
+    def aim(may_miss_kw: float) -> None:
+        solver.pin(targets, target_kw[:, solver.day : solver.day + solver.days_at_once])
+        solver.set_bounds(model.missed, 0, may_miss_kw)
+
+    def the_miss() -> Objective:
+        aim(np.inf)
+        return missed
+
+    def the_cost() -> Objective:
+        aim(least_missed_kw[solver.day])
+        return solver.cost
+
+    for day in solver.first_days(days):
+        found = relax(solver, range(day, day + solver.days_at_once), the_miss)
+        found = round_off(solver, found, tolerance_kw, missed)
+        found = branch_and_bound(solver, found, tolerance_kw, "Audit", missed)
+        least_missed_kw[day] = found.cost * (1 + 1e-12) + 1e-3 * solver.scale.noise_kw
+    if not solver.switched:  # Switches stay as they miss least.
+        found = relax(solver, days, the_cost)
+    return dispatch(solver, days, found, the_cost)
+
+
+def _at_the_meter(
+    case: Case, members: tuple[str, ...], members_kw: np.ndarray, trade_off: TradeOff
+) -> Flows:
+    """What the meter makes of the members' total net demand, as far as curtailment allows."""
+    limits = given_limits(case)
+    return cheapest_flows(
+        case,
+        net_kw=members_kw + fixed_demand(case, case.community),
+        available_kw=case.available([*members, *case.community]),
+        penalty=trade_off.penalty_per_kwh,
+        max_import_kw=min(limits["max_import_kw"], trade_off.most_kw),
+        max_export_kw=limits["max_export_kw"],
     )
-    outcome = read(sites, solutions)
+
+
+def _delivered(case: Case, solver: Solver, solutions: Solution, trade_off: TradeOff) -> Plan:
+    """The closest days as a plan, with the meter steered by the promise's cap and penalty."""
+    cluster = solver.cluster
+    members_kw = solver.read_each(solutions, cluster.net_demands).sum(axis=-2)
+    flows = _at_the_meter(case, cluster.sites, members_kw.reshape(case.days, -1), trade_off)
+    meter = cluster.model.meter
+    runs = len(solutions)
+    solutions = solver.replaced(solutions, meter.bought, flows.import_kw.reshape(runs, -1))
+    solutions = solver.replaced(solutions, meter.sold, flows.export_kw.reshape(runs, -1))
+    outcome = read(solver, solutions)
     outcome = replace(outcome, grid=outcome.grid.assign(curtailed_kw=flows.curtailed_kw.ravel()))
-    delivered = plan_from(case, "delivered", outcome, None, cap, penalty)
-    running = delivered.running_cost.to_numpy()
-    promised = plan or make_plan(case, "promised", members, target, running, metered(target))
-    gaps, noise_kw = (delivered.schedule - table).abs(), sites.scale.noise_kw
-    missed = gaps.where(gaps > 0.01 * noise_kw, 0.0) * case.step_hours
-    share = missed.to_numpy().sum() / max(asked * case.step_hours, 10 * noise_kw)
-    return Audit(promised, delivered, share, missed)
+    return plan_from(case, "delivered", outcome, **trade_off._asdict())
+
+
+def _checked_schedule(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
+    """A user's schedule, with a row for each step of the period and a column a member."""
+    if {"time", "site", "net_demand_kw"} <= set(schedule.columns):
+        repeats = schedule[schedule.duplicated(["time", "site"])]
+        if len(repeats):
+            first = repeats.iloc[0]
+            raise InputError(f"The schedule gives {first['site']} at {first['time']} twice.")
+        schedule = schedule.pivot(index="time", columns="site", values="net_demand_kw")
+    members = list(candidate_names(case, schedule.columns))
+    try:
+        times = pd.to_datetime(schedule.index, format="ISO8601")
+        in_period = times[(times >= case.times[0]) & (times <= case.times[-1])]
+        table = schedule[members].set_axis(times).reindex(case.times).astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The schedule needs one row a time, and numbers: {error}") from None
+    strays = in_period.difference(case.times)
+    if len(strays):
+        raise InputError(f"The schedule has a row at {strays[0]}, between the steps of the case.")
+    gaps = np.argwhere(~np.isfinite(table.to_numpy()))
+    if len(gaps):
+        step, member = gaps[0]
+        when = f"{case.times[step]:%Y-%m-%d %H:%M}"
+        raise InputError(f"The schedule has no net demand for {members[member]} at {when}.")
+    return table

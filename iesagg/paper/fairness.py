@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iesagg.case import Case
-from iesagg.model.tariff import Flows, months
+from iesagg.model.tariff import Flows
+from iesagg.paper.closed_form import months
 from iesagg.tolerance import NOISE
 
 
@@ -13,23 +14,26 @@ def gini(gains: ArrayLike, noise: float = 0.0) -> float:
     values = np.asarray(gains, float)
     if values.sum() <= max(noise, NOISE * np.abs(values).sum()):
         return np.nan
-    return float(np.abs(values[:, None] - values).sum() / (2 * len(values) * values.sum()))
+    differences = np.abs(values[:, None] - values)
+    return float(differences.sum() / (2 * len(values) * values.sum()))
 
 
 def marginal_price(case: Case, flows: Flows, noise_kw: float) -> np.ndarray:
     """What one kWh more costs at the meter; halfway between the prices when it stands still.
 
-    The demand charge falls on the steps that set its month's peak. The last two axes of the flows
-    are day and step. A search cannot afford Shapley values, so it charges each member this price
-    for its net demand and leaves the rest of the savings to the community.
+    A month's demand charge is spread over the kWh of the steps that set its peak. The last two
+    axes of the flows are day and step.
     """
-    buy, sell, period = case.buy_price, case.sell_price, (-2, -1)
-    importing, exporting, curtailing = (kw > noise_kw for kw in flows)
-    price = np.select([curtailing, importing, exporting], [0.0, buy, sell], (buy + sell) / 2)
+    price = np.select(
+        [flows.curtailed_kw > noise_kw, flows.import_kw > noise_kw, flows.export_kw > noise_kw],
+        [0.0, case.buy_price, case.sell_price],
+        default=(case.buy_price + case.sell_price) / 2,
+    )
     for days, rate in months(case):
-        kw = flows.import_kw[..., days, :]
-        peak = kw.max(period, keepdims=True)
-        top = kw >= np.maximum(peak - 10 * noise_kw, peak / 2)
-        kwh = case.step_hours * (top * kw).sum(period, keepdims=True)
-        price[..., days, :] += top * rate * peak / np.where(kwh > 0, kwh, np.inf)
+        import_kw = flows.import_kw[..., days, :]
+        peak_kw = import_kw.max(axis=(-2, -1), keepdims=True)
+        at_peak = import_kw >= np.maximum(peak_kw - 10 * noise_kw, peak_kw / 2)
+        kwh = case.step_hours * import_kw.sum(axis=(-2, -1), keepdims=True, where=at_peak)
+        charge_per_kwh = rate * peak_kw / np.where(kwh > 0, kwh, np.inf)
+        price[..., days, :] += np.where(at_peak, charge_per_kwh, 0)
     return price

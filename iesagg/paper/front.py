@@ -12,7 +12,12 @@ from iesagg.questions.plan import OBJECTIVES
 from iesagg.tolerance import NOISE, Scale
 
 #: The column behind each name in ``[search] objectives``.
-COLUMNS = dict(zip(("savings", "curtailment", "peak", "gini"), (*OBJECTIVES, "gini"), strict=True))
+COLUMNS = {
+    "savings": "savings_per_day",
+    "curtailment": "curtailment_rate",
+    "peak": "peak_import_kw",
+    "gini": "gini",
+}
 #: The corner from which hypervolume is taken, when the best is 0 and the worst 1.
 CORNER = 1.1
 
@@ -25,8 +30,13 @@ def losses(plans: pd.DataFrame, columns: Sequence[str] = OBJECTIVES) -> np.ndarr
 
 def resolution(scale: Scale, columns: Sequence[str] = OBJECTIVES) -> np.ndarray:
     """The least difference in each objective that is more than the solver's rounding."""
-    steps = scale.noise_money, NOISE, 10 * scale.noise_kw, 10 * NOISE
-    return np.array([dict(zip(COLUMNS.values(), steps, strict=True))[name] for name in columns])
+    steps = {
+        "savings_per_day": scale.noise_money,
+        "curtailment_rate": NOISE,
+        "peak_import_kw": 10 * scale.noise_kw,
+        "gini": 10 * NOISE,
+    }
+    return np.array([steps[name] for name in columns])
 
 
 def ticks(
@@ -48,13 +58,16 @@ def non_dominated(
 ) -> pd.DataFrame:
     """The plans that no other beats. Of equal plans, the first is kept."""
     points = ticks(plans, columns, scale)
-    first = np.sort(np.unique(points, axis=0, return_index=True)[1])
-    return plans.iloc[first[moocore.is_nondominated(points[first])]]
+    _, distinct = np.unique(points, axis=0, return_index=True)
+    distinct = np.sort(distinct)
+    return plans.iloc[distinct[moocore.is_nondominated(points[distinct])]]
 
 
 def rescale(points: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Put the best of ``reference`` at 0 and its worst at 1, in each column."""
-    span, size = np.ptp(reference, axis=0), np.abs(reference).max(axis=0)
+    span = np.ptp(reference, axis=0)
+    # A column that does not vary is divided by its size instead.
+    size = np.abs(reference).max(axis=0)
     size = np.where(size > 0, size, 1)
     return (points - reference.min(axis=0)) / np.where(span > 1e-9 * size, span, size)
 
@@ -77,14 +90,17 @@ def rank(
     objectives: Sequence[str] = ("savings", "curtailment", "peak"),
 ) -> pd.DataFrame:
     """The front of these plans, with the best TOPSIS score first."""
-    search, columns = case.settings.search, [COLUMNS[name] for name in objectives]
+    search = case.settings.search
+    scale = Scale.of(case)
+    columns = [COLUMNS[name] for name in objectives]
     # Of equal plans, the one with the fewest members comes first and is kept.
     sizes = [len(members.split("+")) if members else 0 for members in plans["members"]]
-    order, scale = np.lexsort((plans["members"].to_numpy(str), sizes)), Scale.of(case)
+    order = np.lexsort((plans["members"].to_numpy(str), sizes))
     front = non_dominated(plans.iloc[order], columns, scale).copy()
     weights = [getattr(search.weights, name) for name in objectives]
     points = ticks(front, columns, scale)
-    scores = topsis(points, [False] * len(columns), weights, search.scaling).round(12)
+    maximise = [False] * len(columns)  # The points are losses.
+    scores = topsis(points, maximise, weights, search.scaling).round(12)
     front.insert(0, "model", model)
     front.insert(front.columns.get_loc("peak_import_kw") + 1, "topsis_score", scores)
     return front.sort_values("topsis_score", ascending=False, kind="stable", ignore_index=True)

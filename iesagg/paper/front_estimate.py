@@ -6,9 +6,9 @@ import moocore
 import numpy as np
 
 from iesagg.model.limits import limit
-from iesagg.paper.cuts import Bounds, bits_of
-from iesagg.paper.firm_plans import PENALTIES, Trial
+from iesagg.paper.cuts import Bounds
 from iesagg.paper.front import losses, rescale, resolution, volume
+from iesagg.paper.trials import PENALTIES, Trial, bits_of
 
 #: A guess that adds less than this share of the hypervolume is not worth solving.
 WORTHWHILE = 1e-4
@@ -19,65 +19,89 @@ def _in_ticks(bounds: Bounds, points: np.ndarray) -> np.ndarray:
     return np.round(points / resolution(bounds.scale))
 
 
+def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return part / np.where(whole > 0, whole, np.inf)
+
+
 def ideal(bounds: Bounds, pool: np.ndarray) -> np.ndarray:
     """For each membership, a point in ticks that none of its plans beats in any objective."""
-    savings, unused, peak, available = bounds(pool).T
-    rate = unused / np.where(available > 0, available, np.inf)
-    return _in_ticks(bounds, np.column_stack([-savings, rate, peak]))
+    best = bounds(pool)
+    rate = _share(best.unused_kwh, best.available_kwh)
+    return _in_ticks(bounds, np.column_stack([-best.savings_per_day, rate, best.peak_kw]))
 
 
-def _interpolate(tried: np.ndarray, values: np.ndarray, pool: np.ndarray) -> np.ndarray:
-    """Kernel regression on memberships: a share for each site, and a pull towards near ones."""
+def _kernel_weights(tried: np.ndarray, pool: np.ndarray) -> np.ndarray:
+    """Kernel ridge regression: what each tried membership counts for in each one of the pool.
+
+    One part of the kernel pulls towards near memberships. The other gives each site a share.
+    """
 
     def likeness(bits: np.ndarray) -> np.ndarray:
         differ = tried[:, None] != bits
         return 0.8 ** differ.sum(axis=2) + 0.3 * (1 - 2 * differ.mean(axis=2))
 
-    weights = np.linalg.solve(likeness(tried) + 1e-3 * np.eye(len(tried)), likeness(pool))
-    mean = values.mean(axis=0)
-    return mean + np.tensordot(weights.T, values - mean, 1)
+    return np.linalg.solve(likeness(tried) + 1e-3 * np.eye(len(tried)), likeness(pool)).T
 
 
 def guess_plans(bounds: Bounds, trials: Sequence[Trial], pool: np.ndarray) -> np.ndarray:
     """The losses of each membership's plans in ticks, by cap and penalty.
 
-    A plan is put as far short of its bounds as the tried plans at that setting fell of theirs.
+    A bound is optimistic, and for a tried membership we know by how much. So an untried plan is
+    put as far short of its bounds as similar tried plans, at the same cap and penalty, fell of
+    theirs.
     """
-    limits, tried = bounds.case.settings.cluster, bits_of(bounds.case, trials)
+    limits = bounds.case.settings.cluster
+    tried = bits_of(bounds.case, trials)
+    weights = _kernel_weights(tried, pool)
 
-    def savings(bits: np.ndarray, caps: np.ndarray) -> np.ndarray:
-        return bounds.savings(bits, caps[:, :: len(PENALTIES)]).repeat(len(PENALTIES), axis=1)
+    def known(column: str) -> np.ndarray:
+        """A row a tried membership, and a column for each of its plans."""
+        return np.array([trial.plans[column] for trial in trials])
 
-    known = np.array([losses(trial.plans) for trial in trials])
-    caps, uneven = (
-        np.array([trial.plans[name] for trial in trials]) for name in ("peak_cap_kw", "fluctuation")
-    )
-    _, unused, peak, available = bounds(tried).T[..., None]
-    short = [known[..., 0] + savings(tried, caps), known[..., 1] * available - unused, caps - peak]
-    guessed = _interpolate(tried, np.stack([*short, uneven], axis=1), pool).clip(min=0)
-    forgone, more_unused, more_peak, uneven = guessed.swapaxes(0, 1)
+    def guess(values: np.ndarray) -> np.ndarray:
+        mean = values.mean(axis=0)
+        return (mean + weights @ (values - mean)).clip(min=0)
 
-    _, unused, peak, available = bounds(pool).T[..., None]
-    caps = np.minimum(peak + more_peak, limit(limits, "max_import_kw"))
-    rate = (unused + more_unused) / np.where(available > 0, available, np.inf)
-    plans = np.stack([forgone - savings(pool, caps), rate, caps], axis=-1)
-    plans[uneven > limit(limits, "max_fluctuation")] = known.max(axis=(0, 1))  # Eq. 30: no gain.
+    def most_savings(bits: np.ndarray, caps: np.ndarray) -> np.ndarray:
+        distinct_caps = caps[:, :: len(PENALTIES)]
+        return bounds.savings(bits, distinct_caps).repeat(len(PENALTIES), axis=1)
+
+    best = bounds(tried)
+    less_savings = guess(most_savings(tried, known("peak_cap_kw")) - known("savings_per_day"))
+    unused_kwh = known("curtailment_rate") * best.available_kwh[:, None]
+    more_unused_kwh = guess(unused_kwh - best.unused_kwh[:, None])
+    more_peak_kw = guess(known("peak_cap_kw") - best.peak_kw[:, None])
+
+    best = bounds(pool)
+    caps = np.minimum(best.peak_kw[:, None] + more_peak_kw, limit(limits, "max_import_kw"))
+    savings = most_savings(pool, caps) - less_savings
+    rate = _share(best.unused_kwh[:, None] + more_unused_kwh, best.available_kwh[:, None])
+    plans = np.stack([-savings, rate, caps], axis=-1)
+    # A plan that Eq. 30 would reject is put where it adds nothing.
+    worst = np.max([losses(trial.plans) for trial in trials], axis=(0, 1))
+    plans[guess(known("fluctuation")) > limit(limits, "max_fluctuation")] = worst
     return _in_ticks(bounds, plans)
 
 
 def most_promising(known: np.ndarray, guesses: np.ndarray, count: int) -> list[int]:
-    """Up to ``count`` guesses that add most hypervolume, each given those picked before it."""
-    best = moocore.filter_dominated(np.vstack([known, guesses.reshape(-1, 3)]))
-    known, guesses = rescale(known, best), rescale(guesses, best)
-    known = moocore.filter_dominated(known)
-    whole, gains = volume(known), np.full(len(guesses), np.inf)
+    """Up to ``count`` guesses that add most hypervolume, each given those picked before it.
+
+    This is the lazy greedy algorithm. A pick can only lower what the others add, so a gain that
+    still leads once it is brought up to date is the greatest.
+    """
+    reference = moocore.filter_dominated(np.vstack([known, guesses.reshape(-1, 3)]))
+    guesses = rescale(guesses, reference)
+    front = moocore.filter_dominated(rescale(known, reference))
+    covered = volume(front)
+    gains = np.full(len(guesses), np.inf)
     picked: list[int] = []
-    # A pick can only lower the others' gains, so a gain that leads when fresh is the greatest.
-    while len(picked) < count and gains.max() > WORTHWHILE * whole:
-        i = int(gains.argmax())
-        together = np.vstack([known, guesses[i]])
-        gains[i] = round(volume(together) - whole, 10)
-        if gains[i] == gains.max() > WORTHWHILE * whole:
-            picked.append(i)
-            known, whole, gains[i] = together, whole + gains[i], 0
+    while len(picked) < count and gains.max() > WORTHWHILE * covered:
+        leader = int(gains.argmax())
+        with_leader = np.vstack([front, guesses[leader]])
+        gains[leader] = round(volume(with_leader) - covered, 10)
+        if gains[leader] == gains.max() and gains[leader] > WORTHWHILE * covered:
+            picked.append(leader)
+            front = with_leader
+            covered += gains[leader]
+            gains[leader] = 0
     return picked

@@ -1,137 +1,147 @@
-"""The aggregator's side of the price rounds: the best mix of the offers that it holds."""
+"""The aggregator's side of the price rounds: the best mix of the offers that it holds.
+
+This is the restricted master problem of Dantzig-Wolfe decomposition.
+"""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pyomo.core as pyo
 
 from iesagg.case import Case
 from iesagg.errors import Infeasible, InputError
-from iesagg.model.omissions import for_paper
-from iesagg.model.period import stretches
 from iesagg.model.site import fixed_demand, fixed_spill
-from iesagg.model.tariff import Flows, daily_bill
-from iesagg.paper.market import market, read_meter
-from iesagg.paper.offers import FirmUnit, Offer, Offers
-from iesagg.questions.plan import Plan, check_trade_off, joining_paid, make_plan
-from iesagg.solving.highs import Program
+from iesagg.model.tariff import Flows
+from iesagg.paper.closed_form import daily_bill, months
+from iesagg.paper.market import market, one_after_another, read_meter
+from iesagg.paper.offers import FirmUnit, Offers
+from iesagg.paper.omissions import for_paper
+from iesagg.paper.promises import Promise, TradeOff, Yardstick, as_plan
+from iesagg.questions.plan import Plan
+from iesagg.solving.any_model import solve_sized
+from iesagg.solving.period import stretches
 from iesagg.tolerance import Scale
 
-#: Until the offers can meet the limits, a missing kW costs this many times the dearest price.
+#: Until the offers can meet the limits, a missing kW costs this many times the highest price.
 SCARCITY = 1e4
 
 
-class Mix(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Mix:
     """The best mix of the offers for one day, or for a month under a demand charge."""
 
     #: The bill, running costs and penalty, and the price of any shortfall.
     cost: float
+    #: The penalty's part of that.
     penalty: float
-    #: The rest is by day first.
+    #: By day, the most by which a step misses a limit.
     shortfall_kw: np.ndarray
-    #: What a kW more would cost in each step.
+    #: By day and step: what a kW more would cost, and what the meter records.
     price: np.ndarray
-    #: Each site's net demand by step, its running cost, and the kWh that it curtails for itself.
-    net: np.ndarray
-    running: np.ndarray
-    curtailed: np.ndarray
-    flows: np.ndarray
-
-
-def cost_of(offer: Offer, price: np.ndarray, penalty: float) -> float:
-    """What an offer costs at these prices."""
-    return offer.running_cost + penalty * offer.curtailed_kwh + price @ offer.net_demand_kw
+    flows: Flows
+    #: By day and site: its net demand by step, its running cost, and what it curtails for itself.
+    net_kw: np.ndarray
+    running_cost: np.ndarray
+    curtailed_kwh: np.ndarray
 
 
 def scale_of(case: Case, units: Sequence[FirmUnit]) -> Scale:
     """The scale of the fixed sites or of the baselines on offer, whichever is greater."""
-    own = Scale.of(case, case.community)
-    sizes = [np.abs(unit.offers[0].net_demand_kw).max() for unit in units]
-    return own._replace(kw=float(max([own.kw * bool(case.community), *sizes])) or own.kw)
+    scale = Scale.of(case, case.community)
+    sizes_kw = [np.abs(unit.baseline.net_demand_kw).max() for unit in units]
+    if case.community:
+        sizes_kw.append(scale.kw)
+    return scale._replace(kw=float(max(sizes_kw, default=0)) or scale.kw)
+
+
+def joining_cost(case: Case, units: Sequence[FirmUnit]) -> float:
+    """What the sites of one day's units pay to share the meter. A site by itself joins nobody."""
+    has_company = bool(case.community) or len(units) > 1
+    return sum(unit.joining_cost for unit in units) if has_company else 0.0
 
 
 def _offered(case: Case, units: Sequence[FirmUnit], penalty: float) -> pyo.ConcreteModel:
     """One day's mix of the offers, as the members of a market."""
-    model, steps = pyo.ConcreteModel(), range(case.steps_per_day)
-    offers = {(k, i): o for k, unit in enumerate(units) for i, o in enumerate(unit.offers)}
+    steps = range(case.steps_per_day)
     scale = scale_of(case, units)
+    offers = {(k, i): offer for k, unit in enumerate(units) for i, offer in enumerate(unit.offers)}
+    model = pyo.ConcreteModel()
     # The weights are counted in kW, like every other variable, to keep the solver's numbers alike.
     model.kw = pyo.Var(list(offers), bounds=(0, None))
     model.weight = pyo.Expression(list(offers), rule=lambda m, k, i: m.kw[k, i] / scale.kw)
-    model.short = pyo.Var(steps, [1, -1], bounds=(0, None))
-    pairs = list(zip(offers.values(), model.weight.values(), strict=True))
+    model.short = pyo.Var(steps, ["too much", "too little"], bounds=(0, None))
+    weighted = list(zip(offers.values(), model.weight.values(), strict=True))
 
     @model.Constraint(range(len(units)))
     def one_day_each(m: pyo.Block, k: int) -> object:
         """A site runs a weighted mean of its offers."""
         return sum(m.kw[k, i] for i in range(len(units[k].offers))) == scale.kw
 
-    def draw(t: int) -> object:
-        mixed = sum(offer.net_demand_kw[t] * weight for offer, weight in pairs)
-        return mixed - model.short[t, 1] + model.short[t, -1]
+    def net_demand(t: int) -> object:
+        mixed = sum(offer.net_demand_kw[t] * weight for offer, weight in weighted)
+        return mixed - model.short[t, "too much"] + model.short[t, "too little"]
 
-    model.draw = draw
-    model.available = sum((np.array(u.available_kw) for u in units), np.zeros(len(steps)))
-    scarcity = SCARCITY * float(max(np.abs(case.buy_price).max(), penalty, scale.price))
-    scarcity += case.settings.tariff.demand_charge
-    running = sum((o.running_cost + penalty * o.curtailed_kwh) * weight for o, weight in pairs)
-    shortfall = scarcity * sum(model.short.values())
-    model.cost = pyo.Expression(expr=running + shortfall)
+    model.net_demand = net_demand
+    model.available_kw = sum((np.array(unit.available_kw) for unit in units), np.zeros(len(steps)))
+    highest_price = float(max(np.abs(case.buy_price).max(), penalty, scale.price))
+    scarcity = SCARCITY * highest_price + max(month.rate for month in months(case))
+    running = sum(offer.cost_with(penalty) * weight for offer, weight in weighted)
+    model.cost = pyo.Expression(expr=running + scarcity * sum(model.short.values()))
     return model
 
 
 def best_mix(
-    case: Case, span: range, units: Sequence[Sequence[FirmUnit]], cap: float | None, penalty: float
+    case: Case, days: range, units: Sequence[Sequence[FirmUnit]], trade_off: TradeOff
 ) -> Mix:
-    """The cheapest mix of these units, which are by day of the span and by site."""
-    models = [_offered(case, own, penalty) for own in units]
-    whole = market(case, span, models, cap, penalty)
-    program = Program(whole, scale_of(case, units[0]).kw)
-    cost = program.solve()
-    program.load()
-    mixed = np.zeros((len(models), len(units[0]), 2 + case.steps_per_day))
-    for model, own, rows in zip(models, units, mixed, strict=True):
-        for (k, i), weight in model.weight.items():
-            offer = own[k].offers[i]
-            rows[k] += (
-                weight() * np.r_[offer.running_cost, offer.curtailed_kwh, offer.net_demand_kw]
-            )
+    """The cheapest mix of these units, which are by day and by site."""
+    penalty = trade_off.penalty_per_kwh
+    offered = [_offered(case, of_day, penalty) for of_day in units]
+    model = market(case, days, offered, trade_off)
+    solved = solve_sized(model, scale_of(case, units[0]).kw, priced=model.meter.balance)
+
+    shape = len(days), len(units[0])
+    net_kw = np.zeros((*shape, case.steps_per_day))
+    running_cost = np.zeros(shape)
+    curtailed_kwh = np.zeros(shape)
+    for d, block in enumerate(offered):
+        for (k, i), expression in block.weight.items():
+            offer = units[d][k].offers[i]
+            weight = pyo.value(expression)
+            net_kw[d, k] += weight * np.array(offer.net_demand_kw)
+            running_cost[d, k] += weight * offer.running_cost
+            curtailed_kwh[d, k] += weight * offer.curtailed_kwh
     return Mix(
-        cost,
-        pyo.value(whole.penalty) + penalty * mixed[..., 1].sum(),
-        np.array([max(kw.value for kw in model.short.values()) for model in models]),
-        program.duals[program.rows(whole.meter.balance)].reshape(len(span), -1),
-        mixed[..., 2:],
-        mixed[..., 0],
-        mixed[..., 1],
-        np.stack(read_meter(whole, case.steps_per_day), axis=1),
+        cost=solved.objective,
+        penalty=pyo.value(model.penalty) + penalty * curtailed_kwh.sum(),
+        shortfall_kw=np.array([max(kw.value for kw in block.short.values()) for block in offered]),
+        price=solved.prices.reshape(len(days), -1),
+        flows=read_meter(model, case.steps_per_day),
+        net_kw=net_kw,
+        running_cost=running_cost,
+        curtailed_kwh=curtailed_kwh,
     )
 
 
-def joining_cost(case: Case, units: Sequence[FirmUnit]) -> float:
-    """What the sites of one day's units pay to share the meter."""
-    fees = [unit.joining_cost for unit in units]
-    return float(joining_paid(fees, [True] * len(units), bool(case.community)).sum())
-
-
-def _by_day(case: Case, offers: Offers) -> tuple[list[str], list[list[FirmUnit]]]:
-    """The sites, and each day's units in their order."""
+def _by_day_and_site(case: Case, offers: Offers) -> list[list[FirmUnit]]:
+    """The units of the case's days. Every site must have one for each of them."""
     units = {(unit.site, unit.date): unit for unit in offers.units}
     if len(units) < len(offers.units):
         raise InputError("The offers hold one site's day twice.")
-    sites, dates = list(dict.fromkeys(site for site, _ in units)), case.dates.date
+    sites = list(dict.fromkeys(unit.site for unit in offers.units))
+    dates = case.dates.date
     for site in sites:
         if site in case.community:
             raise InputError(f"{site} has offers, but is a fixed site of the case.")
         for date in dates:
             if (site, date) not in units:
                 raise InputError(f"{site} has no offers for {date}.")
-            if (count := len(units[site, date].available_kw)) != case.steps_per_day:
+            count = len(units[site, date].available_kw)
+            if count != case.steps_per_day:
                 raise InputError(
                     f"{site} offers {count} steps on {date}, not {case.steps_per_day}."
                 )
-    return sites, [[units[site, date] for site in sites] for date in dates]
+    return [[units[site, date] for site in sites] for date in dates]
 
 
 def coordinate(
@@ -141,52 +151,68 @@ def coordinate(
 
     Only the case's prices, limits and fixed sites are read, so it need not hold the members.
     """
-    check_trade_off(peak_cap_kw, penalty_per_kwh)
+    trade_off = TradeOff.checked(peak_cap_kw, penalty_per_kwh)
     case = for_paper(case)
-    sites, days = _by_day(case, offers)
-    terms = peak_cap_kw, penalty_per_kwh
+    units = _by_day_and_site(case, offers)
     mixes = [
-        best_mix(case, span, [days[d] for d in span], *terms) for span in stretches(case, True)
+        best_mix(case, days, units[days.start : days.stop], trade_off)
+        for days in stretches(case, shortest=True)
     ]
-    short, _, net, running, curtailed, flows = map(
-        np.concatenate, list(zip(*mixes, strict=True))[2:]
-    )
-    for day in np.flatnonzero(short > scale_of(case, days[0]).noise_kw)[:1]:
+    shortfall_kw = np.concatenate([mix.shortfall_kw for mix in mixes])
+    short_days = np.flatnonzero(shortfall_kw > scale_of(case, units[0]).noise_kw)
+    if len(short_days):
+        day = short_days[0]
         raise Infeasible(
             f"On {case.dates[day]:%Y-%m-%d} the best mix of the offers "
-            f"misses the cap or the grid's limits by {short[day]:.4g} kW."
+            f"misses the cap or the grid's limits by {shortfall_kw[day]:.4g} kW."
         )
-    renewable = case.renewable(case.community)
-    alone = -np.mean([joining_cost(case, units) for units in days]) + sum(
-        daily_bill(case, fixed_demand(case, [name]), case.available(name)).mean()
-        for name in case.community
+    promise = Promise(
+        members=[unit.site for unit in units[0]],
+        net_kw=np.concatenate([mix.net_kw for mix in mixes]).swapaxes(0, 1),
+        running_cost=np.concatenate([mix.running_cost for mix in mixes]).mean(axis=0),
+        flows=one_after_another([mix.flows for mix in mixes]),
     )
-    for units in zip(*days, strict=True):
-        own = np.array([unit.available_kw for unit in units])
-        baseline = np.array([unit.offers[0].net_demand_kw for unit in units])
-        upkeep = np.array([unit.offers[0].running_cost for unit in units])
-        renewable = renewable + own + [[unit.own_renewable_kwh / 24] for unit in units]
-        alone += (daily_bill(case, baseline, own) + upkeep).mean()
-    return make_plan(
-        case,
-        "offers",
-        sites,
-        net.swapaxes(0, 1),
-        running.mean(axis=0),
-        Flows(*flows.swapaxes(0, 1)),
-        *terms,
-        alone=(alone, renewable),
-        spill=fixed_spill(case, case.community) + curtailed.sum(axis=1)[:, None] / 24,
+    curtailed_kwh = np.concatenate([mix.curtailed_kwh for mix in mixes]).sum(axis=1)
+    yardstick = Yardstick(
+        break_even_bill=_to_beat(case, units) - promise.running_cost.sum(),
+        renewable_kw=_renewable(case, units),
+        spill_kw=fixed_spill(case, case.community) + curtailed_kwh[:, None] / 24,
     )
+    return as_plan(case, "offers", promise, trade_off, yardstick)
+
+
+def _to_beat(case: Case, units: list[list[FirmUnit]]) -> float:
+    """The community's bills and the members' costs when alone, less joining costs, a day."""
+    by_day = -np.array([joining_cost(case, of_day) for of_day in units])
+    for name in case.community:
+        by_day = by_day + daily_bill(case, fixed_demand(case, [name]), case.available(name))
+    for of_site in zip(*units, strict=True):
+        baseline_kw = np.array([unit.baseline.net_demand_kw for unit in of_site])
+        available_kw = np.array([unit.available_kw for unit in of_site])
+        running_cost = np.array([unit.baseline.running_cost for unit in of_site])
+        by_day = by_day + daily_bill(case, baseline_kw, available_kw) + running_cost
+    return float(by_day.mean())
+
+
+def _renewable(case: Case, units: list[list[FirmUnit]]) -> np.ndarray:
+    """Everyone's wind and PV in kW. What a site keeps to itself is spread over its day."""
+    total_kw = case.renewable(case.community).copy()
+    for day, of_day in enumerate(units):
+        for unit in of_day:
+            total_kw[day] += np.array(unit.available_kw) + unit.own_renewable_kwh / 24
+    return total_kw
 
 
 def least_peak(case: Case, offers: Offers) -> float:
     """The lowest peak import that any mix of these offers reaches, whatever the import limit."""
-    case, peaks = for_paper(case), []
-    for day, units in enumerate(_by_day(case, offers)[1]):
-        (offered := _offered(case, units, 0.0)).short.fix(0)
-        model = market(case, range(day, day + 1), [offered], None, 0.0)
-        model.limits.greatest["max_import_kw"].setub(None)
-        model.cost.set_value(model.limits.greatest["max_import_kw"])
-        peaks.append(Program(model, scale_of(case, units).kw).solve())
-    return max(peaks)
+    case = for_paper(case)
+    peaks_kw = []
+    for day, units in enumerate(_by_day_and_site(case, offers)):
+        offered = _offered(case, units, penalty=0.0)
+        offered.short.fix(0)
+        model = market(case, range(day, day + 1), [offered], TradeOff())
+        peak = model.limits.greatest["max_import_kw"]
+        peak.setub(None)
+        model.cost.set_value(peak)
+        peaks_kw.append(solve_sized(model, scale_of(case, units).kw).objective)
+    return max(peaks_kw)

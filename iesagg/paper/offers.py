@@ -14,8 +14,6 @@ from pydantic import Field, ValidationError, model_validator
 
 from iesagg.case.settings import Frozen
 from iesagg.errors import InputError
-from iesagg.model.operation import Operation
-from iesagg.model.response import at_prices
 
 
 class Offer(Frozen):
@@ -25,6 +23,14 @@ class Offer(Frozen):
     running_cost: float
     #: The wind and PV that the site curtails behind its own connection limit.
     curtailed_kwh: float = Field(default=0.0, ge=0)
+
+    def cost_with(self, penalty: float) -> float:
+        """Its running cost, and the penalty on what it curtails."""
+        return self.running_cost + penalty * self.curtailed_kwh
+
+    def cost_at(self, price: np.ndarray, penalty: float) -> float:
+        """The same, and its net demand at a price a kW for each step."""
+        return self.cost_with(penalty) + float(price @ self.net_demand_kw)
 
 
 class FirmUnit(Frozen):
@@ -38,6 +44,13 @@ class FirmUnit(Frozen):
     #: The wind and PV that only the site itself may curtail.
     own_renewable_kwh: float = Field(default=0.0, ge=0)
     joining_cost: float = Field(default=0.0, ge=0)
+
+    @property
+    def baseline(self) -> Offer:
+        return self.offers[0]
+
+    def with_offer(self, offer: Offer) -> Self:
+        return self.model_copy(update={"offers": (*self.offers, offer)})
 
     @model_validator(mode="after")
     def _whole_days(self) -> Self:
@@ -61,12 +74,11 @@ class Offers(Frozen):
     @property
     def table(self) -> pd.DataFrame:
         """A row an offer (site, date, number): its ``running_cost``, then its kW by step."""
-        rows = {
-            (unit.site, unit.date, i): {"running_cost": offer.running_cost}
-            | dict(enumerate(offer.net_demand_kw))
-            for unit in self.units
-            for i, offer in enumerate(unit.offers)
-        }
+        rows = {}
+        for unit in self.units:
+            for number, offer in enumerate(unit.offers):
+                by_step = dict(enumerate(offer.net_demand_kw))
+                rows[unit.site, unit.date, number] = {"running_cost": offer.running_cost, **by_step}
         return pd.DataFrame.from_dict(rows, "index").rename_axis(["site", "date", "offer"])
 
     def save(self, path: str | Path) -> None:
@@ -92,15 +104,3 @@ def load_offers(*paths: str | Path) -> Offers:
         except (OSError, UnicodeError) as error:
             raise InputError(f"{path}: cannot be read ({error}).") from None
     return Offers(units=tuple(units))
-
-
-def best_offer(site: Operation, price: np.ndarray, penalty_per_kwh: float = 0.0) -> Offer:
-    """The site's cheapest day if each step's net demand costs ``price`` a kW.
-
-    The penalty is on what the site curtails for itself.
-    """
-    spill = site.weights(site.spill, site.case.step_hours)
-    own = site.costs + penalty_per_kwh * spill
-    solution = site.minimise(at_prices(site, own, site.balance, price))
-    net, running = solution[site.net[0]].tolist(), site.running_costs @ solution
-    return Offer(net_demand_kw=net, running_cost=running, curtailed_kwh=max(spill @ solution, 0.0))

@@ -15,7 +15,9 @@ class MixedMutation(Mutation):
 
     def __init__(self, bits: int, probability: float) -> None:
         super().__init__()
-        self.bits, self.probability, self.nudge = bits, probability, PM(prob_var=probability)
+        self.bits = bits
+        self.probability = probability
+        self.nudge = PM(prob_var=probability)  # polynomial mutation
 
     def _do(
         self,
@@ -51,13 +53,17 @@ class StableSurvival(Survival):
         random_state: np.random.Generator,
         **__: object,
     ) -> Population:
-        points, violation = pop.get("F"), pop.get("CV")[:, 0]
+        points = pop.get("F")
+        violation = pop.get("CV")[:, 0]
         feasible = np.flatnonzero(violation <= 0)
-        rank, crowding = np.full(len(pop), len(pop)), np.zeros(len(pop))
+        rank = np.full(len(pop), len(pop))  # An infeasible plan ranks behind every front.
+        crowding = np.zeros(len(pop))
         fronts = NonDominatedSorting().do(points[feasible]) if len(feasible) else []
         for number, front in enumerate(fronts):
-            own = feasible[np.sort(front)]
-            rank[own], crowding[own] = number, get_crowding_function("cd").do(points[own])
+            plans = feasible[np.sort(front)]
+            rank[plans] = number
+            crowding[plans] = get_crowding_function("cd").do(points[plans])
         pop.set("rank", rank, "crowding", crowding)
         lots = random_state.permutation(len(pop))
-        return pop[np.lexsort((lots, -crowding, rank, violation))[:n_survive]]
+        best_first = np.lexsort((lots, -crowding, rank, violation))  # The last key counts most.
+        return pop[best_first[:n_survive]]

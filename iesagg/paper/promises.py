@@ -1,125 +1,128 @@
 """Plans that are only promised: they have net demands and a meter, but no devices to run them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from iesagg.case import Case
 from iesagg.errors import InputError
 from iesagg.model.site import fixed_spill
 from iesagg.model.tariff import Flows, metered_bill
-from iesagg.questions.baseline import Baselines, baselines, by_day
+from iesagg.questions.baseline import baselines, by_day
 from iesagg.questions.plan import Plan, curtailment_rate, energy_per_day, spilled
+from iesagg.sharing.groups import Group, by_player, to_beat
 
 
-def check_trade_off(peak_cap_kw: float | None, penalty_per_kwh: float) -> None:
-    if not (peak_cap_kw is None or peak_cap_kw >= 0) or not 0 <= penalty_per_kwh < np.inf:
-        raise InputError(
-            "The peak cap and the penalty must be numbers of at least 0, "
-            f"not {peak_cap_kw} and {penalty_per_kwh}."
-        )
+class TradeOff(NamedTuple):
+    """What steers a plan away from least cost, towards a lower peak and less unused energy."""
+
+    peak_cap_kw: float | None = None
+    penalty_per_kwh: float = 0.0
+
+    @classmethod
+    def checked(cls, peak_cap_kw: float | None, penalty_per_kwh: float) -> "TradeOff":
+        """A caller's cap and penalty."""
+        cap_is_valid = peak_cap_kw is None or peak_cap_kw >= 0
+        if not (cap_is_valid and 0 <= penalty_per_kwh < np.inf):
+            raise InputError(
+                "The peak cap and the penalty must be numbers of at least 0, "
+                f"not {peak_cap_kw} and {penalty_per_kwh}."
+            )
+        return cls(peak_cap_kw, penalty_per_kwh)
+
+    @property
+    def most_kw(self) -> float:
+        """The cap, which is infinite if there is none."""
+        return np.inf if self.peak_cap_kw is None else self.peak_cap_kw
 
 
-def joining_paid(fees: ArrayLike, bits: ArrayLike, community: ArrayLike) -> np.ndarray:
-    """What each site pays a day to share the meter, by row of bits. One alone pays nothing."""
-    inside = np.asarray(bits, bool)
-    return np.multiply(fees, inside) * (inside.sum(axis=-1) + np.asarray(community) > 1)[..., None]
+class Promise(NamedTuple):
+    """What some members say that they will do."""
+
+    members: Sequence[str]
+    #: By member, day and step.
+    net_kw: np.ndarray
+    #: Each member's gas and upkeep a day.
+    running_cost: np.ndarray
+    flows: Flows
 
 
-def joining_fees(case: Case, sites: Sequence[str]) -> np.ndarray:
-    return np.array([case.site(name).joining_cost_per_day for name in sites], float)
+class Yardstick(NamedTuple):
+    """What a plan is measured by. Arrays end in day and step; any axes before those are plans."""
+
+    #: The meter's bill a day at which the plan would save nothing.
+    break_even_bill: float | np.ndarray
+    #: All the wind and PV, and what of it the sites curtail behind their own connection limits.
+    renewable_kw: np.ndarray
+    spill_kw: np.ndarray
+
+    def objectives(self, case: Case, flows: Flows) -> dict[str, np.ndarray]:
+        """Savings (Eq. 24), curtailment rate (Eq. 22) and peak (Eq. 23) with these flows."""
+        return {
+            "savings_per_day": self.break_even_bill - metered_bill(case, flows).mean(axis=-1),
+            "curtailment_rate": curtailment_rate(flows, self.renewable_kw, self.spill_kw),
+            "peak_import_kw": flows.import_kw.max(axis=(-2, -1)),
+        }
 
 
-def joining_costs(case: Case, members: Sequence[str], community: bool = True) -> np.ndarray:
-    """What each member of one cluster pays."""
-    beside = community and bool(case.community)
-    return joining_paid(joining_fees(case, members), [True] * len(members), beside)
+def likely_spill(case: Case, members: Sequence[str], net_kw: np.ndarray) -> np.ndarray:
+    """An estimate of what each member curtails behind its own connection limit.
 
-
-def cost_to_beat(case: Case, base: Baselines, members: Sequence[str]) -> float:
-    """The stand-alone cost a day, less joining costs and the community's unchanging upkeep."""
-    alone = base.cost_per_day[[*members, *case.community]].sum()
-    upkeep = base.running_cost[list(case.community)].sum()
-    return float(alone - upkeep - joining_costs(case, members).sum())
-
-
-def likely_spill(case: Case, members: Sequence[str], net: np.ndarray) -> np.ndarray:
-    """An estimate of the same for each member, from net demands alone: by member, day and step.
-
-    A site is taken to follow a schedule by curtailing more or less, as far as that goes, before
-    it moves a device. So a plan gets no credit for energy that it may only have thrown away.
+    Both arrays end in member, day and step. A site is taken to follow a schedule by curtailing more
+    or less, as far as that goes, before it moves a device. So a plan gets no credit for energy that
+    it may only have thrown away.
     """
-    spill = np.zeros_like(net)
+    spill_kw = np.zeros_like(net_kw)
     for k, name in enumerate(members):
         if case.site(name).limited:
             base = baselines(case)
-            moved = net[..., k, :, :] - by_day(case, base.net_demand[name])
-            usual = spilled(case, [name], base.dispatch)
-            spill[..., k, :, :] = np.clip(usual + moved, 0, case.renewable(name))
-    return spill
+            moved_kw = net_kw[..., k, :, :] - by_day(case, base.net_demand[name])
+            usual_kw = spilled(case, [name], base.dispatch)
+            spill_kw[..., k, :, :] = np.clip(usual_kw + moved_kw, 0, case.renewable(name))
+    return spill_kw
 
 
-def measure(
-    case: Case,
-    flows: Flows,
-    margin: float | np.ndarray,
-    available: np.ndarray,
-    spill: float | np.ndarray = 0.0,
-) -> np.ndarray:
-    """Savings (Eq. 24), curtailment rate (Eq. 22) and peak (Eq. 23), along a last axis.
-
-    ``margin`` is the cost to beat less the members' running costs, a day. The last two axes of
-    the arrays are day and step; any before them are plans. ``available`` is all wind and PV, and
-    ``spill`` the kW of it that sites curtail behind their own connection limits.
-    """
-    period = (-2, -1)
-    paid = metered_bill(case, flows).mean(axis=-1)
-    rate = curtailment_rate(flows, available, spill)
-    return np.stack([margin - paid, rate, flows.import_kw.max(period)], axis=-1)
+def yardstick_of(case: Case, promise: Promise) -> Yardstick:
+    """The yardstick of members that the case holds."""
+    base = baselines(case)
+    alone = by_player(case, base.cost_per_day)
+    running = promise.running_cost.sum() + base.running_cost[list(case.community)].sum()
+    members_spill_kw = likely_spill(case, promise.members, promise.net_kw).sum(axis=0)
+    return Yardstick(
+        break_even_bill=to_beat(case, alone, Group.of(case, promise.members).joins) - running,
+        renewable_kw=case.renewable([*promise.members, *case.community]),
+        spill_kw=members_spill_kw + fixed_spill(case, case.community),
+    )
 
 
-def make_plan(
+def as_plan(
     case: Case,
     model: str,
-    members: Sequence[str],
-    net: np.ndarray,
-    running: np.ndarray,
-    flows: Flows,
-    peak_cap_kw: float | None = None,
-    penalty_per_kwh: float = 0.0,
-    dispatch: pd.DataFrame | None = None,
-    alone: tuple[float, np.ndarray] | None = None,
-    spill: np.ndarray | None = None,
+    promise: Promise,
+    trade_off: TradeOff,
+    yardstick: Yardstick | None = None,
 ) -> Plan:
-    """Label a plan's arrays and work out its objectives. ``net`` is by member, day and step.
-
-    ``alone`` is the cost to beat and the available wind and PV, if not those of the case's sites.
-    ``spill`` is as in :func:`measure`. By default it is read from the dispatch, or estimated.
-    """
-    sites = [*members, *case.community]
-    if spill is None and dispatch is not None:
-        spill = spilled(case, sites, dispatch)
-    elif spill is None:
-        spill = likely_spill(case, members, net).sum(axis=0) + fixed_spill(case, case.community)
-    to_beat, available = alone or (
-        cost_to_beat(case, baselines(case), members),
-        case.renewable(sites),
-    )
-    savings, rate, peak = measure(case, flows, to_beat - running.sum(), available, spill).tolist()
-    names = pd.Index(members, name="site", dtype=str)
+    """Label a promise and work out its objectives, by default against the case's baselines."""
+    yardstick = yardstick or yardstick_of(case, promise)
+    objectives = yardstick.objectives(case, promise.flows)
+    members = pd.Index(promise.members, name="site", dtype=str)
+    grid = {name: kw.ravel() + 0.0 for name, kw in promise.flows._asdict().items()}
     return Plan(
         model=model,
-        members=tuple(members),
-        peak_cap_kw=peak_cap_kw,
-        penalty_per_kwh=penalty_per_kwh,
-        savings_per_day=savings,
-        curtailment_rate=rate,
-        peak_import_kw=peak,
-        schedule=pd.DataFrame(net.reshape(-1, len(case.times)).T + 0.0, case.times, names),
-        grid=pd.DataFrame({k: v.ravel() + 0.0 for k, v in flows._asdict().items()}, case.times),
-        running_cost=pd.Series(running, names, name="running_cost"),
-        energy=energy_per_day(case, flows, available, spill, dispatch),
-        dispatch=dispatch,
+        members=tuple(promise.members),
+        peak_cap_kw=trade_off.peak_cap_kw,
+        penalty_per_kwh=trade_off.penalty_per_kwh,
+        savings_per_day=float(objectives["savings_per_day"]),
+        curtailment_rate=float(objectives["curtailment_rate"]),
+        peak_import_kw=float(objectives["peak_import_kw"]),
+        schedule=pd.DataFrame(
+            promise.net_kw.reshape(-1, len(case.times)).T + 0.0, case.times, members
+        ),
+        grid=pd.DataFrame(grid, case.times),
+        running_cost=pd.Series(promise.running_cost, members, name="running_cost"),
+        energy=energy_per_day(
+            case, promise.flows, yardstick.renewable_kw, yardstick.spill_kw, dispatch=None
+        ),
     )

@@ -5,9 +5,9 @@ import pandas as pd
 
 from iesagg.case import Case
 from iesagg.model.sizes import as_built, shares_in
+from iesagg.paper.promises import likely_spill
 from iesagg.questions.baseline import Baselines, baselines, by_day
-from iesagg.questions.footprint import likely_spill, spilled
-from iesagg.questions.plan import Plan
+from iesagg.questions.plan import Plan, spilled
 
 
 def regional_grid(
@@ -24,8 +24,12 @@ def regional_grid(
     if plan is not None:
         flow += plan.grid["import_kw"] - plan.grid["export_kw"]
         curtailed += plan.grid["curtailed_kw"]
-    kw = {"import_kw": np.maximum(flow, 0), "export_kw": np.maximum(-flow, 0)}
-    return pd.DataFrame(kw | {"curtailed_kw": curtailed}).astype(float)
+    grid = {
+        "import_kw": np.maximum(flow, 0),
+        "export_kw": np.maximum(-flow, 0),
+        "curtailed_kw": curtailed,
+    }
+    return pd.DataFrame(grid).astype(float)
 
 
 def regional_figures(
@@ -33,13 +37,17 @@ def regional_figures(
 ) -> dict[str, float]:
     """The region's ``peak_import_kw`` and ``curtailment_rate``, defined as the cluster's are."""
     base = base or baselines(case)
-    grid, sites = regional_grid(case, plan, base), [site.name for site in case.sites]
-    shares = shares_in(case, base.dispatch) | shares_in(case, plan and plan.dispatch)
+    grid = regional_grid(case, plan, base)
+    sites = [site.name for site in case.sites]
+    shares = shares_in(case, base.dispatch)
+    if plan is not None:
+        shares |= shares_in(case, plan.dispatch)
     available = as_built(case, shares).renewable(sites).sum()
     unused = (grid["export_kw"] + grid["curtailed_kw"]).sum()
     # What sites curtail behind their own connection limits is unused too.
     members = () if plan is None else plan.members
-    unused += spilled(case, [name for name in sites if name not in members], base.dispatch).sum()
+    others = [name for name in sites if name not in members]
+    unused += spilled(case, others, base.dispatch).sum()
     if plan is not None and plan.dispatch is not None:
         unused += spilled(case, members, plan.dispatch).sum()
     elif plan is not None:

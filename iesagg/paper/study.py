@@ -7,7 +7,6 @@ import pandas as pd
 
 from iesagg.case import Case, candidate_names
 from iesagg.errors import Infeasible, InputError
-from iesagg.model.omissions import for_paper, left_out
 from iesagg.network import NetworkResult, check_network, power_flow
 from iesagg.paper.accounts import Accounts, accounts
 from iesagg.paper.audit import Audit, audit
@@ -15,10 +14,11 @@ from iesagg.paper.firm_plans import firm_plan
 from iesagg.paper.firm_search import search
 from iesagg.paper.merit_order import paper_plan
 from iesagg.paper.nsga2 import paper_front
+from iesagg.paper.omissions import for_paper
+from iesagg.paper.shares import Sharing, share
 from iesagg.paper.unit import VirtualUnits, virtual_units
 from iesagg.questions.baseline import Baselines, baselines
 from iesagg.questions.plan import Plan, community_savings
-from iesagg.paper.shares import Sharing, share
 
 #: How each model turns a row of its front into a plan.
 MODELS = {"firm": firm_plan, "paper": paper_plan}
@@ -51,7 +51,9 @@ class Study:
     @property
     def table(self) -> pd.DataFrame:
         """Each model's pick, and what the devices deliver of the paper's."""
-        plans = [*self.plans.values(), *([self.audit.delivered] if self.audit else [])]
+        plans = list(self.plans.values())
+        if self.audit:
+            plans.append(self.audit.delivered)
         table = pd.DataFrame([plan.objectives for plan in plans]).rename_axis("plan")
         table.insert(0, "members", ["+".join(plan.members) for plan in plans])
         return table
@@ -76,35 +78,43 @@ def run(case: Case, model: str = "both", members: Iterable[str] | str | None = N
     members = None if members is None else candidate_names(case, members)
     if case.settings.network:
         check_network(case)
-    given, case = case, for_paper(case)
-    base = baselines(case)  # Eq. 4
-    fronts, notes = {}, []  # Eqs. 22-33, then TOPSIS
+    daily = for_paper(case)
+    base = baselines(daily)  # Eq. 4
+
+    fronts = {}  # Eqs. 22-33, ranked by TOPSIS
+    notes: list[str] = []
     if model != "paper":
-        found = search(case, members)
-        fronts["firm"], notes = found.front, [*found.notes]
+        found = search(daily, members)
+        fronts["firm"] = found.front
+        notes += found.notes
     if model != "firm":
         try:
-            fronts["paper"] = paper_front(case, members)
+            fronts["paper"] = paper_front(daily, members)
         except Infeasible as error:
             if not fronts:
                 raise
             notes.append(f"The paper's model has no plan. {error}")
-    plans = {name: plan_of(case, front.iloc[0]) for name, front in fronts.items()}
-    plan = next(iter(plans.values()))
-    flows = [power_flow(case, own) if case.settings.network else None for own in (plan, None)]
-    sharing = share(case, plan)  # Eqs. 19-21
+    plans = {name: plan_of(daily, front.iloc[0]) for name, front in fronts.items()}
+    plan = plans["firm"] if "firm" in plans else plans["paper"]
+
+    network = network_alone = None
+    if case.settings.network:
+        network = power_flow(daily, plan)
+        network_alone = power_flow(daily)
+        notes += network.notes
+    sharing = share(daily, plan)  # Eqs. 19-21
     return Study(
-        case=given,
+        case=case,
         plan=plan,
         plans=plans,
         front=pd.concat(fronts.values(), ignore_index=True),
         baselines=base,
-        units=None if model == "firm" else virtual_units(case, members),  # Eqs. 5-12
-        audit=audit(given, plans["paper"]) if "paper" in plans else None,
-        community_savings_per_day=community_savings(case),
+        units=None if model == "firm" else virtual_units(daily, members),  # Eqs. 5-12
+        audit=audit(daily, plans["paper"]) if "paper" in plans else None,
+        community_savings_per_day=community_savings(daily),
         sharing=sharing,
-        accounts=accounts(case, plan, sharing, *flows),  # Eqs. 13-18
-        network=flows[0],
-        network_alone=flows[1],
-        notes=(*left_out(given), *notes, *(flows[0].notes if flows[0] else ())),
+        accounts=accounts(daily, plan, sharing, network, network_alone),  # Eqs. 13-18
+        network=network,
+        network_alone=network_alone,
+        notes=tuple(notes),
     )

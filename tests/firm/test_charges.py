@@ -5,16 +5,18 @@ from itertools import compress
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from examples import device, hours, needs_shanxi, shanxi, tiny
 from pytest import approx
 
 import iesagg
-from iesagg.paper.cuts import Bounds
-from iesagg.paper.firm_plans import try_membership
+from iesagg.model.cluster import Cluster
+from iesagg.paper import shares
+from iesagg.paper.cuts import Bounds, DailyCuts
 from iesagg.paper.firm_search import search
 from iesagg.paper.screens import every_membership
-from iesagg.sharing import shares
+from iesagg.paper.trials import try_membership
 from iesagg.sharing.worth import every_worth
 
 
@@ -46,11 +48,13 @@ def charged(sites=3, town=True, limited=False):
 
 def least_cost(case, members, fixed, cap=np.inf, penalty=0.0):
     """The cost a day, with the penalty on what can be steered, from one LP with a peak a month."""
-    whole = iesagg.Operation(case, members, fixed, limits=False).compile()
-    whole.program.set_bounds(whole.peak, 0, cap)
-    unused = np.concatenate([whole.sold, whole.curtailed.ravel(), whole.spill.ravel()])
-    costs = whole.costs + whole.weights(unused, penalty * case.step_hours)
-    return costs @ whole.minimise(costs) / case.days
+    whole = Cluster(case, members, fixed, limits=False)
+    meter = whole.model.meter
+    meter.bought.setub(cap)
+    unused = sum(sum(kw.values()) for kw in [meter.sold, *whole.curtailed, *whole.spilled])
+    cost = whole.total() - whole.total("joining") + penalty * case.step_hours * unused
+    whole.model.cost = pyo.Objective(expr=cost)
+    return iesagg.solve(whole.model) / case.days
 
 
 def savings(case, members, fixed, *terms):
@@ -91,11 +95,11 @@ def test_a_battery_shaves_the_peak_only_if_the_charge_pays_for_it():
 @pytest.mark.parametrize("town, limited", [(True, True), (False, False)])
 def test_the_bounds_of_the_search_hold_for_every_membership(town, limited):
     case = charged(3, town, limited)
-    bounds = Bounds(case, iesagg.baselines(case))
-    bounds.learn([try_membership(case, own, 0.0, True) for own in [("S0", "S1"), ("S2",)]])
+    cuts = [try_membership(case, members, 0.0, True).cuts for members in [("S0", "S1"), ("S2",)]]
+    bounds = Bounds(case, DailyCuts.concatenate(cuts))
     for trial in search(case).trials:
         plans, bits = trial.plans, np.isin([case.candidates], trial.members)
-        most, unused, peak, available = bounds(bits)[0]
+        most, unused, peak, available = np.ravel(bounds(bits))
         assert plans["savings_per_day"].max() <= most + 1e-4
         assert plans["curtailment_rate"].min() * available >= unused - 1e-4
         assert plans["peak_import_kw"].min() >= peak - 1e-4
@@ -110,9 +114,8 @@ def test_one_membership_shows_what_another_saves_of_the_charge():
     tariff = {"gas_price": 10, "demand_charge": 62}
     case = tiny(*rows, series={"town": hours(10, h18=100)}, tariff=tariff)
     case = case.with_sites(joining_cost_per_day={"B": 3})
-    bounds = Bounds(case, iesagg.baselines(case))
-    bounds.learn([try_membership(case, ("A",), 0.0, True)])
-    assert bounds(np.eye(2, dtype=bool))[:, 0] == approx([20, 37], abs=1e-4)
+    bounds = Bounds(case, try_membership(case, ("A",), 0.0, True).cuts)
+    assert bounds(np.eye(2, dtype=bool)).savings_per_day == approx([20, 37], abs=1e-4)
 
 
 @pytest.mark.parametrize("town, limited", [(True, True), (False, False)])

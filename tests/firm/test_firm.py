@@ -23,13 +23,12 @@ from iesagg import (
     virtual_units,
 )
 from iesagg.paper.cuts import Bounds
-from iesagg.paper.firm_plans import try_membership
 from iesagg.paper.firm_search import search
 from iesagg.paper.front import hypervolume_ratio, rescale, volume
 from iesagg.paper.front_estimate import most_promising
 from iesagg.paper.master_problem import least_peak
+from iesagg.paper.trials import try_membership
 from iesagg.paper.virtual_unit_lp import box_plan
-from iesagg.questions.plan import cost_to_beat
 
 SEEDS = pytest.mark.parametrize("seed", range(4))
 
@@ -102,7 +101,7 @@ def test_the_search_reaches_the_exhaustive_front_and_its_bounds_hold(seed, limit
     for trial in every.trials:
         if len(plans := trial.plans):
             bits = np.isin([case.candidates], trial.members)
-            savings, unused, peak, available = found.bounds(bits)[0]
+            savings, unused, peak, available = np.ravel(found.bounds(bits))
             assert plans["savings_per_day"].max() <= savings + 1e-3
             assert plans["curtailment_rate"].min() >= unused / available - 1e-6
             assert plans["peak_import_kw"].min() >= peak - 1e-3
@@ -126,9 +125,7 @@ def test_one_membership_shows_what_a_low_peak_costs_another():
     rows = [device("electric_load", 1, "Town", profile="town")]
     rows += [device("cchp", kw, site, efficiency=0.5) for site, kw in [("A", 20), ("B", 40)]]
     case = tiny(*rows, series={"town": hours(10, h18=100)}, tariff={"gas_price": 10})
-    base = baselines(case)
-    bounds = Bounds(case, base)
-    bounds.learn([try_membership(case, ("A",), cost_to_beat(case, base, ["A"]), True)])
+    bounds = Bounds(case, try_membership(case, ("A",), 0.0, with_cuts=True).cuts)
     savings = bounds.savings(np.array([[False, True]]), np.array([[60, 90, 100, 150]]))
     assert savings[0] == approx([-40, -10, 0, 0], abs=1e-6)
 

@@ -12,7 +12,8 @@ import iesagg
 from iesagg.paper.fairness import gini
 from iesagg.paper.firm_search import search
 from iesagg.paper.front import max_penalty, non_dominated
-from iesagg.paper.screens import complementarity, fluctuation, workable
+from iesagg.paper.screens import complementarity, fluctuation
+from iesagg.questions.limits import workable
 
 #: Factors on all money and on all sizes. With neither, only the last bits of the series differ.
 FACTORS = pytest.mark.parametrize("money, size", [(1, 1), (0.13, 137), (1e4, 1e-3), (1e-3, 1e4)])

@@ -21,7 +21,8 @@ from iesagg import (
 )
 from iesagg.paper.fairness import gini
 from iesagg.paper.front import hypervolume_ratio, losses, non_dominated
-from iesagg.paper.nsga2 import Genome, evolve
+from iesagg.paper.genome import Genome
+from iesagg.paper.nsga2 import evolve
 from iesagg.paper.screens import complementarity, fluctuation
 from iesagg.paper.virtual_unit_lp import box_plan
 

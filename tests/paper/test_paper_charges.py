@@ -6,7 +6,7 @@ from examples import device, hours, random_case, tiny
 from pytest import approx
 
 from iesagg import exact_cost_curve, paper_front, paper_plan, plan_of, virtual_units
-from iesagg.paper.nsga2 import Genome
+from iesagg.paper.genome import Genome
 from iesagg.paper.virtual_unit_lp import box_plan
 
 PLANS = pytest.mark.parametrize("plan", [paper_plan, box_plan])
