@@ -1,5 +1,6 @@
 """What happened, what was expected of it, and what an operator expects part-way through a day."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,10 @@ PAST = MEMORY + WEEK
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Arrays by series, day and step. The period begins at day `PAST`; NaN is not in the files."""
+    """Arrays by series, day and step. The period begins at day `PAST`; NaN is not in the files.
+
+    Its methods count days from the period's first, so that earlier days are negative.
+    """
 
     names: tuple[str, ...]
     actual: np.ndarray
@@ -30,8 +34,13 @@ class Record:
     #: Which series have a forecast of the user's own.
     supplied: np.ndarray
 
+    @property
+    def days(self) -> range:
+        """The days before the period, and those in it."""
+        return range(-PAST, self.actual.shape[1] - PAST)
+
     def complete(self, day: int) -> bool:
-        """Whether every series is on record for this day, counted from the period's first."""
+        """Whether every series is on record for this day."""
         return not np.isnan(self.happened(day)).any()
 
     def happened(self, day: int) -> np.ndarray:
@@ -41,59 +50,81 @@ class Record:
         return self.expected[:, PAST + day]
 
     def usual(self, day: int) -> np.ndarray:
-        """What is assumed of the day after this one: the mean of this forecast and the week."""
-        week = [self.happened(d) for d in range(day - WEEK, day) if self.complete(d)]
+        """What is assumed of the days after this one: the mean of its forecast and the week."""
+        week = [self.happened(past) for past in range(day - WEEK, day) if self.complete(past)]
         return np.mean([*week, self.forecast(day)], axis=0)
 
 
-def read_record(case: Case, exact: bool = False) -> Record:
+def read_record(case: Case, also: Iterable[str] = (), exact: bool = False) -> Record:
     """The series that the case uses, each with its ``NAME_forecast`` or the built-in one.
 
+    ``also`` names further series, which a reader's rule or device reads.
     If ``exact``, what is expected is what happens, and no earlier day is needed.
     """
-    count, names = case.steps_per_day, tuple(sorted(case._users))
-    step = case.times[1] - case.times[0]
-    times = pd.date_range(end=case.times[-1], periods=(PAST + case.days) * count, freq=step)
-    weekend = times[::count].day_of_week.to_numpy() >= 5
-    weather = {d.profile for site in case.sites for d in site.devices if d.family == "renewable"}
-    actual = np.array([_values(case, name, times) for name in names])
+    names = tuple(sorted({*case._users, *also}))
+    actual = np.array([_values(case, name) for name in names])
+    supplied = np.zeros(len(names), bool)
     if exact:
         actual[:, :PAST] = np.nan
-    expected, supplied = actual.copy(), np.zeros(len(names), bool)
+        return Record(names, actual, actual, supplied)
+
+    expected = actual.copy()
     for i, name in enumerate(names):
-        if exact or name in case.price_series:
+        if name in case.price_series:
             continue
-        if (own := f"{name}_forecast") in case._series:
-            expected[i], supplied[i] = _values(case, own, times, name), True
-            if np.isnan(expected[i, PAST:]).any():
-                raise case._series[own].gap(case.times)
+        if f"{name}_forecast" in case._series:
+            expected[i] = _supplied_forecast(case, name)
+            supplied[i] = True
         else:
-            expected[i] = weekly_mean(actual[i], weekend & (name not in weather))
-    if short := [name for name, e in zip(names, expected, strict=True) if np.isnan(e[PAST]).any()]:
-        raise InputError(_too_little_history(case, short, actual[names.index(short[0])]))
-    return Record(names, actual, expected, supplied)
+            expected[i] = weekly_mean(actual[i], _kinds_of_day(case, name))
+    record = Record(names, actual, expected, supplied)
+    _check_history(case, record)
+    return record
 
 
-def _values(case: Case, name: str, times: pd.DatetimeIndex, of: str | None = None) -> np.ndarray:
-    column, of = case._series[name], of or name
+def _times_on_record(case: Case) -> pd.DatetimeIndex:
+    steps = (PAST + case.days) * case.steps_per_day
+    return pd.date_range(end=case.times[-1], periods=steps, freq=case.times[1] - case.times[0])
+
+
+def _values(case: Case, name: str, suffix: str = "") -> np.ndarray:
+    """A series, or with a ``suffix`` its forecast, by day and step. Its range is checked."""
+    times = _times_on_record(case)
+    column = case._series[name + suffix]
     values = column.over(times)
-    devices = [device for site in case.sites for device in site.devices]
-    least = -LARGEST_VALUE if of in case.price_series else 0
-    least = 1e-9 if any(d.efficiency_profile == of for d in devices) else least
-    most = 1 if any(d.availability_profile == of for d in devices) else LARGEST_VALUE
-    check_range(column, values, times, least, most, case._users[of])
+    least, most = _allowed_range(case, name)
+    check_range(column, values, times, least, most, case._users.get(name, "your own code"))
     return values.reshape(-1, case.steps_per_day)
 
 
-def _too_little_history(case: Case, short: list[str], actual: np.ndarray) -> str:
-    have = int(np.cumprod(~np.isnan(actual[PAST - WEEK : PAST][::-1]).any(axis=1)).sum())
-    others = f" (nor can {len(short) - 1} more series)" if len(short) > 1 else ""
-    later = case.times[0] + pd.Timedelta(days=WEEK - have)
-    return (
-        f"{case._series[short[0]].source} cannot be forecast{others}: that needs the {WEEK} days "
-        f"before {case.times[0]:%Y-%m-%d}, and only the last {have} are complete. Start on "
-        f"{later:%Y-%m-%d} or later, add earlier days, or supply a series {short[0]}_forecast."
-    )
+def _allowed_range(case: Case, name: str) -> tuple[float, float]:
+    """The least and the greatest value that a series may have."""
+    devices = [device for site in case.sites for device in site.devices]
+    least = -LARGEST_VALUE
+    most = LARGEST_VALUE
+    if name in case._users and name not in case.price_series:
+        least = 0
+    if any(device.efficiency_profile == name for device in devices):
+        least = 1e-9
+    if any(device.availability_profile == name for device in devices):
+        most = 1
+    return least, most
+
+
+def _supplied_forecast(case: Case, name: str) -> np.ndarray:
+    values = _values(case, name, "_forecast")
+    if np.isnan(values[PAST:]).any():
+        raise case._series[f"{name}_forecast"].gap(case.times)
+    return values
+
+
+def _kinds_of_day(case: Case, name: str) -> np.ndarray:
+    """A label for each day on record. Weekends differ from weekdays, but not in their weather."""
+    dates = _times_on_record(case)[:: case.steps_per_day]
+    devices = (device for site in case.sites for device in site.devices)
+    if any(device.family == "renewable" and device.profile == name for device in devices):
+        return np.zeros(len(dates), bool)
+    return dates.day_of_week.to_numpy() >= 5
 
 
 def weekly_mean(actual: np.ndarray, kind: np.ndarray) -> np.ndarray:
@@ -103,46 +134,82 @@ def weekly_mean(actual: np.ndarray, kind: np.ndarray) -> np.ndarray:
         week = actual[day - WEEK : day]
         if not np.isnan(week).any():
             alike = week[kind[day - WEEK : day] == kind[day]]
+            # Rounding must not take the mean of equal values away from them.
             expected[day] = alike.mean(axis=0).clip(alike.min(axis=0), alike.max(axis=0))
     return expected
 
 
+def _check_history(case: Case, record: Record) -> None:
+    """Stop, and say what would do, if some series has no forecast for the first day."""
+    lacking = np.flatnonzero(np.isnan(record.forecast(0)).any(axis=1))
+    if not len(lacking):
+        return
+    first = lacking[0]
+    name = record.names[first]
+    complete_days = 0
+    while complete_days < WEEK and not np.isnan(record.happened(-1 - complete_days)[first]).any():
+        complete_days += 1
+    others = f" (nor can {len(lacking) - 1} more series)" if len(lacking) > 1 else ""
+    later = case.times[0] + pd.Timedelta(days=WEEK - complete_days)
+    raise InputError(
+        f"{case._series[name].source} cannot be forecast{others}: that needs the {WEEK} days "
+        f"before {case.times[0]:%Y-%m-%d}, and only the last {complete_days} are complete. Start "
+        f"on {later:%Y-%m-%d} or later, add earlier days, or supply a series {name}_forecast."
+    )
+
+
 class Outlook:
-    """One day's forecast, corrected by the errors of earlier days and then of the day itself."""
+    """One day's forecast, corrected by the errors of earlier days and then of the day itself.
+
+    Arrays are by series and step, or by series, day and step.
+    """
 
     def __init__(self, record: Record, day: int, step_hours: float) -> None:
-        past = slice(PAST + day - MEMORY, PAST + day)
-        actual, expected = record.actual[:, past], record.expected[:, past]
-        both = ~np.isnan(actual + expected)
-        came, foreseen = (np.where(both, values, 0) for values in (actual, expected))
+        remembered = slice(PAST + day - MEMORY, PAST + day)
+        actual = record.actual[:, remembered]
+        expected = record.expected[:, remembered]
         forecast = record.forecast(day)
-        #: The usual size of each series at each step, so that an error in PV fades at dusk.
-        self._shape = (foreseen.sum(axis=1) + forecast) / (both.sum(axis=1) + 1)
-        self._shape[~(self._shape > 0).any(axis=1)] = 1.0
-        little = 0.1 * self._shape.max(axis=1, keepdims=True)
-        bias = (came.sum(axis=1) + little) / (foreseen.sum(axis=1) + little)
-        bias[~record.supplied] = 1.0  # A mean of past days has none.
-        seen = np.concatenate([actual, forecast[:, None]], axis=1)
-        self._range = np.nanmin(seen, axis=(1, 2))[:, None], np.nanmax(seen, axis=(1, 2))[:, None]
+        comparable = ~np.isnan(actual) & ~np.isnan(expected)
+        came = np.where(comparable, actual, 0)
+        foreseen = np.where(comparable, expected, 0)
+
+        # No correction takes a series out of the range that it has had.
+        seen = np.concatenate([actual, forecast[:, np.newaxis]], axis=1)
+        self._least = np.nanmin(seen, axis=(1, 2))[:, np.newaxis]
+        self._most = np.nanmax(seen, axis=(1, 2))[:, np.newaxis]
+        # The usual size of each series at each step, so that an error in PV fades at dusk.
+        days_counted = comparable.sum(axis=1) + 1
+        self._size = (np.abs(foreseen).sum(axis=1) + np.abs(forecast)) / days_counted
+        self._size[~self._size.any(axis=1)] = 1.0
+        # The share of an error that is left after each number of steps.
         self._fading = PERSISTENCE ** (step_hours * np.arange(forecast.shape[1]))
-        #: The forecast without its recent bias, by series and step.
-        self.unbiased = np.clip(bias * forecast, *self._range)
-        whole = both.all(axis=(0, 2))
+
+        # A mean of past days has no bias, and a ratio says nothing of a series that changes sign.
+        biased = record.supplied & (self._least[:, 0] >= 0)
+        little = 0.1 * self._size[biased].max(axis=1, keepdims=True)
+        bias = np.ones_like(forecast)
+        bias[biased] = (came[biased].sum(axis=1) + little) / (foreseen[biased].sum(axis=1) + little)
+        #: The forecast without its recent bias.
+        self.unbiased = np.clip(bias * forecast, self._least, self._most)
+
+        complete = comparable.all(axis=(0, 2))
         #: What came, and the unbiased forecast of it, on the earlier days that have both.
-        self.earlier = came[:, whole], (bias[:, None] * foreseen)[:, whole]
+        self.came_earlier = came[:, complete]
+        self.expected_earlier = (bias[:, np.newaxis] * foreseen)[:, complete]
 
     def doubt(self, now: int) -> np.ndarray:
         """Each step's share of the usual error that is left once the step ``now`` is known."""
-        lead = np.maximum(np.arange(len(self._fading)) - now, 0)
-        return np.sqrt(1 - self._fading[lead] ** 2)
+        steps_ahead = np.maximum(np.arange(len(self._fading)) - now, 0)
+        return np.sqrt(1 - self._fading[steps_ahead] ** 2)
 
     def given(self, so_far: np.ndarray) -> np.ndarray:
         """The whole day once its first steps are known: the last one's error fades, as AR(1)."""
         now = so_far.shape[1] - 1
-        usual = np.maximum(self._shape[:, now], 0.2 * self._shape.max(axis=1))
-        error = (so_far[:, now] - self.unbiased[:, now]) / usual
-        ahead = self._shape[:, now + 1 :] * self._fading[1 : len(self._fading) - now]
-        least = np.minimum(self._range[0], so_far[:, now:])
-        most = np.maximum(self._range[1], so_far[:, now:])
-        rest = np.clip(self.unbiased[:, now + 1 :] + error[:, None] * ahead, least, most)
+        steps_left = len(self._fading) - 1 - now
+        latest = so_far[:, [now]]
+        size_now = np.maximum(self._size[:, [now]], 0.2 * self._size.max(axis=1, keepdims=True))
+        relative_error = (latest - self.unbiased[:, [now]]) / size_now
+        reach = self._size[:, now + 1 :] * self._fading[1 : 1 + steps_left]
+        rest = self.unbiased[:, now + 1 :] + relative_error * reach
+        rest = np.clip(rest, np.minimum(self._least, latest), np.maximum(self._most, latest))
         return np.hstack([so_far, rest])

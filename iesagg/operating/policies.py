@@ -110,9 +110,9 @@ def _run_day(horizon: Horizon, record: Record, day: int, policy: str, last: bool
 
 def _usual_error(horizon: Horizon, outlook: Outlook) -> np.ndarray:
     """By meter and step, the root mean square error of past forecasts of load less wind and PV."""
-    if not outlook.earlier[0].size:
+    if not outlook.came_earlier.size:
         return np.zeros((len(horizon.behind), horizon.count))
-    came, expected = map(horizon.seen, outlook.earlier)
+    came, expected = horizon.seen(outlook.came_earlier), horizon.seen(outlook.expected_earlier)
     errors = [fixed_demand(came, sites) - fixed_demand(expected, sites) for sites in horizon.behind]
     return np.sqrt(np.mean(np.square(errors), axis=1))
 
