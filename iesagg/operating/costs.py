@@ -1,50 +1,51 @@
-"""What a backtest adds to the ledger, and what fixed sites pay when they stand alone."""
+"""What a backtest adds to the ledger: refilling the stores, and the annuities of what was built."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from iesagg.case import Case
-from iesagg.model.site import fixed_demand, fixed_upkeep
-from iesagg.model.tariff import metered_bill, settle, settle_period
+from iesagg.case import Case, Device, Site
 from iesagg.questions.outcome import Outcome
 
 
-def closed(case: Case, outcome: Outcome) -> Outcome:
+def with_refill(case: Case, outcome: Outcome) -> Outcome:
     """Book what it costs to put back, at the period's highest price, what stores end up short of.
 
     A store that ends above its initial level earns nothing.
     """
-    last = outcome.dispatch.groupby(["site", "device"])["stored_kwh"].last()
-    ledger, price = outcome.ledger.copy(), max(case.buy_price.max(), case.gas_price_per_kwh)
+    final_kwh = outcome.dispatch.groupby(["site", "device"])["stored_kwh"].last()
+    price = max(case.buy_price.max(), case.gas_cost.max())
+    ledger = outcome.ledger.copy()
     for site in map(case.site, outcome.schedule.columns):
-        owed = 0.0
-        for device in (d for d in site.devices if d.family in ("store", "building")):
-            due = (device.energy_kwh or 0.0) * device.soc_initial * (device.family == "store")
-            makers = [
-                other.efficiency
-                for other in site.devices
-                if other.family == "converter" and other.main_carrier == device.main_carrier
-            ]
-            made = 1 if device.main_carrier == "electric" else min([1, *makers])
-            owed += max(due - last[site.name, device.name], 0) / device.efficiency / made
-        if owed:
-            ledger[site.name, "refill"] = owed * price * (np.arange(case.days) == case.days - 1)
+        kwh = sum(
+            _kwh_to_refill(site, device, final_kwh[site.name, device.name])
+            for device in site.devices
+            if device.family in ("store", "building")
+        )
+        if kwh:
+            by_day = np.zeros(case.days)
+            by_day[-1] = kwh * price
+            ledger[site.name, "refill"] = by_day
     return replace(outcome, ledger=ledger)
 
 
-def fixed_site_alone(case: Case, name: str, foresight: bool) -> float:
-    """A fixed site's cost a day behind its own meter.
+def _kwh_to_refill(site: Site, store: Device, stored_kwh: float) -> float:
+    """The kWh to buy for it. Heat, cold and hydrogen come from the site's worst converter."""
+    due_kwh = 0.0  # A building starts at its set-point.
+    if store.family == "store":
+        due_kwh = (store.energy_kwh or 0.0) * store.soc_initial
+    conversion = 1.0
+    if store.main_carrier != "electric":
+        for device in site.devices:
+            if device.family == "converter" and device.main_carrier == store.main_carrier:
+                conversion = min(conversion, device.efficiency)
+    return max(due_kwh - stored_kwh, 0) / store.efficiency / conversion
 
-    Without foresight, it curtails in order to import only under the peak that it has already set.
-    """
-    case = case.alone(name)
-    net, available = fixed_demand(case, [name]), case.available(name)
-    if foresight or not case.settings.tariff.demand_charge:
-        flows = settle_period(case, net, available)
-    else:
-        so_far = pd.Series(net.ravel().clip(0)).groupby(case.billing_months.ravel()).cummax()
-        most = so_far.to_numpy().reshape(net.shape)
-        flows = settle(net, available, case.buy_price, case.sell_price, max_import=most)
-    return float((metered_bill(case, flows) + fixed_upkeep(case, [name]).sum(axis=1)).mean())
+
+def with_capital(outcome: Outcome, annuities: pd.Series) -> Outcome:
+    """Book what each site pays a day for devices that the outcome took as given."""
+    ledger = outcome.ledger.copy()
+    for site, per_day in annuities.items():
+        ledger[site, "capital"] = per_day
+    return replace(outcome, ledger=ledger)

@@ -1,50 +1,87 @@
 """What a backtest's figures do not say by themselves, in words."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
 from iesagg.case import Case
 from iesagg.case.messages import a_day
 from iesagg.model.limits import limit
 from iesagg.operating.forecast import PAST, Record
+from iesagg.operating.setup import needs_whole_period
 from iesagg.paper.screens import fluctuation
 from iesagg.questions.cautions import cautions as dispatch_cautions
 from iesagg.questions.plan import Plan
 from iesagg.tolerance import Scale
 
 
-def _where(rows: pd.DataFrame) -> str:
-    worst = rows.loc[rows["kwh"].idxmax()].to_dict()
-    place = f" at {worst['site'] or 'the shared meter'}" * ("[region]" not in worst["what"])
-    return (
-        f"{rows['kwh'].sum():,.1f} kWh in all, with the most in one step at "
-        f"{worst['time']:%Y-%m-%d %H:%M} ({worst['what']}{place})"
-    )
+class Findings(NamedTuple):
+    #: About ``rolling``, which is the policy that one would run.
+    cautions: list[str]
+    notes: list[str]
 
 
 def findings(
     case: Case, record: Record, table: pd.DataFrame, trouble: pd.DataFrame, rolling: Plan
-) -> tuple[list[str], list[str]]:
-    """Cautions about ``rolling``, which is the policy that one would run, and other notes."""
-    cautions: list[str] = []
-    notes: list[str] = []
-    noise = 100 * Scale.of(case).noise_money
-    cost, inside = table["cost_per_day"], trouble[trouble["situation"] == "cluster"]
-    for (policy, kind), rows in inside.groupby(["policy", "kind"], sort=False):
-        said = cautions if policy == "rolling" else notes
+) -> Findings:
+    """``table`` and ``trouble`` are those of a `Backtest`."""
+    of_trouble = _about_trouble(trouble[trouble["situation"] == "cluster"])
+    return Findings(
+        cautions=[*of_trouble.cautions, *_about_rolling(case, rolling)],
+        notes=[*of_trouble.notes, *_about_costs(case, table), *_about_the_method(case, record)],
+    )
+
+
+def _about_trouble(trouble: pd.DataFrame) -> Findings:
+    found = Findings([], [])
+    for (policy, kind), rows in trouble.groupby(["policy", "kind"], sort=False):
+        sentences = found.cautions if policy == "rolling" else found.notes
         if kind == "unmet":
-            said.append(f"Under {policy}, demand goes unmet: {_where(rows)}. It is not priced.")
+            sentences.append(
+                f"Under {policy}, demand goes unmet: {_where(rows)}. It is not priced."
+            )
         elif kind == "breached":
-            said.append(f"Under {policy}, a limit is breached: {_where(rows)}.")
+            sentences.append(f"Under {policy}, a limit is breached: {_where(rows)}.")
         elif policy == "rolling":
-            notes.append(
+            found.notes.append(
                 f"Under rolling, stores miss their due level at midnight by {_where(rows)}. A miss "
                 "is carried into the next day, and what is short at the end is charged for."
             )
-    if rolling.savings_per_day < -noise:
+    return found
+
+
+def _where(trouble: pd.DataFrame) -> str:
+    worst = trouble.loc[trouble["kwh"].idxmax()].to_dict()
+    what = worst["what"]
+    if not what.startswith("[region]"):
+        what = f"{what} at {worst['site'] or 'the shared meter'}"
+    return (
+        f"{trouble['kwh'].sum():,.1f} kWh in all, with the most in one step at "
+        f"{worst['time']:%Y-%m-%d %H:%M} ({what})"
+    )
+
+
+def _about_rolling(case: Case, rolling: Plan) -> list[str]:
+    cautions = []
+    if rolling.savings_per_day < -100 * Scale.of(case).noise_money:
         cautions.append(
             f"Under rolling, the cluster costs {a_day(case, -rolling.savings_per_day)} more than "
             "its sites alone. On these forecasts, it should not be formed."
         )
+    cautions += dispatch_cautions(case, rolling)
+    uneven = fluctuation((rolling.grid["import_kw"] - rolling.grid["export_kw"]).to_numpy())
+    if uneven > limit(case.settings.cluster, "max_fluctuation"):
+        cautions.append(
+            f"Under rolling, the fluctuation is {uneven:.2f}, above [cluster] max_fluctuation. "
+            "No policy steers by that limit, which is known only once the period is over."
+        )
+    return cautions
+
+
+def _about_costs(case: Case, table: pd.DataFrame) -> list[str]:
+    notes = []
+    cost = table["cost_per_day"]
+    noise = 100 * Scale.of(case).noise_money
     if cost["rolling"] > cost["day_ahead"] + noise:
         notes.append(
             f"Planning again did not pay here: day_ahead cost "
@@ -57,14 +94,13 @@ def findings(
             "A score is above 1. That policy left demand unmet, breached a limit or missed a "
             "level that perfect keeps, or perfect was not solved to its very least."
         )
-    cautions += dispatch_cautions(case, rolling)
-    uneven = fluctuation((rolling.grid["import_kw"] - rolling.grid["export_kw"]).to_numpy())
-    if uneven > limit(case.settings.cluster, "max_fluctuation"):
-        cautions.append(
-            f"Under rolling, the fluctuation is {uneven:.2f}, above [cluster] max_fluctuation. "
-            "No policy steers by that limit, which is known only once the period is over."
-        )
-    if case.charged and not any(map(record.complete, range(-PAST, 0))):
+    return notes
+
+
+def _about_the_method(case: Case, record: Record) -> list[str]:
+    notes = []
+    has_history = any(record.complete(day) for day in range(-PAST, 0))
+    if case.charged and not has_history and not needs_whole_period(case):
         notes.append(
             "The files hold no day before the period, so the first guess of the peak is zero. "
             f"With up to {PAST} earlier days, it would be better."
@@ -81,12 +117,7 @@ def findings(
         )
     if case.enforced:
         notes.append("Only perfect holds the network's limits, so the others may cost less.")
-    if case.rules:
-        notes.append(
-            "Under day_ahead and rolling, your own rules hold for each day's plan by itself, and "
-            "under perfect and idle for the period as a whole."
-        )
-    forecasts = (f"{name}_forecast" for name in case.price_series)
-    if ignored := [name for name in forecasts if name in case._series]:
-        notes.append(f"{ignored[0]} is not used: a day's prices are known from its start.")
-    return cautions, notes
+    ignored = [name for name in case.price_series if f"{name}_forecast" in case._series]
+    if ignored:
+        notes.append(f"{ignored[0]}_forecast is not used: a day's prices are known from its start.")
+    return notes

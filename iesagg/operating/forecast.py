@@ -33,6 +33,8 @@ class Record:
     expected: np.ndarray
     #: Which series have a forecast of the user's own.
     supplied: np.ndarray
+    #: Which are known any number of days ahead, as the hours that count for a peak are.
+    foreknown: np.ndarray
 
     @property
     def days(self) -> range:
@@ -54,6 +56,17 @@ class Record:
         week = [self.happened(past) for past in range(day - WEEK, day) if self.complete(past)]
         return np.mean([*week, self.forecast(day)], axis=0)
 
+    def after(self, day: int, count: int) -> list[np.ndarray]:
+        """What is assumed of so many days after this one: `usual` values, unless foreknown."""
+        usual = self.usual(day)
+        days = []
+        for later in range(day + 1, day + 1 + count):
+            if later in self.days:
+                days.append(np.where(self.foreknown[:, np.newaxis], self.happened(later), usual))
+            else:
+                days.append(usual)
+        return days
+
 
 def read_record(case: Case, also: Iterable[str] = (), exact: bool = False) -> Record:
     """The series that the case uses, each with its ``NAME_forecast`` or the built-in one.
@@ -66,18 +79,22 @@ def read_record(case: Case, also: Iterable[str] = (), exact: bool = False) -> Re
     supplied = np.zeros(len(names), bool)
     if exact:
         actual[:, :PAST] = np.nan
-        return Record(names, actual, actual, supplied)
+        return Record(names, actual, actual, supplied, foreknown=np.ones(len(names), bool))
 
+    devices = (device for site in case.sites for device in site.devices)
+    profiles = {name for device in devices for name in device.profiles.values()}
+    windows = {peak.during for peak in case.settings.tariff.peaks}
+    foreknown = np.array([name in windows - profiles - {"price"} for name in names])
     expected = actual.copy()
     for i, name in enumerate(names):
-        if name in case.price_series:
+        if name in case.price_series and name not in windows & profiles:
             continue
         if f"{name}_forecast" in case._series:
             expected[i] = _supplied_forecast(case, name)
             supplied[i] = True
         else:
             expected[i] = weekly_mean(actual[i], _kinds_of_day(case, name))
-    record = Record(names, actual, expected, supplied)
+    record = Record(names, actual, expected, supplied, foreknown)
     _check_history(case, record)
     return record
 

@@ -1,259 +1,241 @@
-"""The programme that an operator solves, with a price on whatever can fail (see `resorts`).
+"""The stepping: plan from the present step on, run that step, and plan again.
 
-The steps that have been run are pinned, and the rest are planned again.
+As a rule, the model holds today, and tomorrow too if something spans midnight. Each midnight it
+moves on by a day, and takes over the state. If the reader's code needs the whole period, the model
+holds that and stays where it is. Either way, the steps in it that have been run are pinned.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from iesagg.case import Case
-from iesagg.case.model import INVERTED, OVERNIGHT
-from iesagg.errors import Infeasible
-from iesagg.model.ledger import METER
-from iesagg.model.operation import Operation
-from iesagg.model.slack import Slack
-from iesagg.operating.resorts import Resorts, region_of, slack_prices
-
-#: A kWh by which a later step eats into the reserve costs this share of the day's mean price.
-RESERVE_PRICE = 0.08
-#: What later days would pay for a kW of peak is a staircase with this many steps.
-TIERS = 25
-#: What a device takes over from the step before a model's first, and the part that it was.
-STATE = {"stored_before": "stored", "on_before": "on", "main_before": "main"}
+from iesagg.model.links import OVERNIGHT, links
+from iesagg.operating.model import OperatorsModel
+from iesagg.operating.peaks import Peak, Steering
+from iesagg.operating.reserve import RESERVE_PRICE
+from iesagg.operating.setup import Setup
+from iesagg.questions.outcome import Outcome, read
+from iesagg.solving.labelled import Objective, Solution
+from iesagg.solving.rolling import RollingSolver
 
 
-class Horizon(Operation):
-    """Sites behind one meter until midnight or, where something spans it, until the next.
+class Trouble(NamedTuple):
+    """A time that energy was ``unmet``, a limit ``breached`` or a store's level ``missed``."""
 
-    ``first`` is what the first day is expected to bring, by series of ``names``. Nothing later
-    enters the model, not even its scaling. Only a ``shared`` meter has the cluster's limits.
-    """
+    time: pd.Timestamp
+    site: str
+    kind: str
+    what: str
+    kwh: float
 
-    def __init__(
-        self,
-        case: Case,
-        shared: bool,
-        names: Sequence[str],
-        first: np.ndarray,
-        follows: bool = False,
-    ) -> None:
-        self.names, self.count = names, case.steps_per_day
-        #: The day of the period that is planned, which says what room the region leaves.
+
+class Horizon:
+    """One meter's way through the period: `begin` each day, then `plan` and `run_step` in turn."""
+
+    def __init__(self, setup: Setup, follows: bool = False) -> None:
+        self.setup = setup
+        self.count = setup.case.steps_per_day
+        #: The number of days in the model.
+        self.days = _days_in_model(setup)
+        #: The day of the period, and the step of that day that is to be run next.
         self.today = 0
-        days = 1 + (case.settings.period.storage == "period" or OVERNIGHT in case.linked)
-        self._inverted = INVERTED in case.linked
-        blank = case.window(range(days), dict(zip(names, np.tile(first, days), strict=True)))
-        # The model lies within one month, and so has a single peak at each meter.
-        period = {"start": case.settings.period.start.replace(day=1), "timezone": None}
-        super().__init__(blank.unchecked(period=period, rules=()).trimmed, limits=shared)
+        self.step = 0
+        #: The value of each of the model's declared states at its start, if not the initial one.
+        self.state: np.ndarray | None = None
+        self.trouble: list[Trouble] = []
+        self._follows = follows
+        # The last plan, whose past is what was run; and that of each model that has been left.
+        self._plan: Solution | None = None
+        self._finished: list[Solution] = []
+        self._later_days = setup.record.after(0, self.days - 1)
+        self._build(self._series(setup.record.forecast(0)))
+
+    @property
+    def steered(self) -> list[Peak]:
+        return self.model.steered
+
+    @property
+    def _first_day(self) -> int:
+        """The day of the period with which the model begins."""
+        return 0 if self.setup.whole_period else self.today
+
+    @property
+    def _todays_steps(self) -> range:
+        return self.model.cluster.span.days[self.today - self._first_day]
+
+    def _series(self, today: np.ndarray) -> np.ndarray:
+        """The series over the model's days: what happened, then today, and then the later days."""
+        past = map(self.setup.record.happened, range(self._first_day, self.today))
+        return np.hstack([*past, today, *self._later_days])
+
+    def _build(self, series: np.ndarray) -> None:
+        seen = self.setup.seen(self._first_day, series)
+        self.model = OperatorsModel(self.setup, seen, self._follows)
+        self.solver = RollingSolver(self.model.cluster, self.model.resorts.steps)
+        self._built_from = series
+        self._slack_steps = np.array([slack.step for slack in self.model.resorts.slacks])
+
+    def _is_outdated(self, series: np.ndarray) -> bool:
+        """Whether a series has changed that the reader's code took as plain numbers."""
+        read_by_reader = np.isin(self.setup.record.names, list(self.model.cluster.span.series_read))
+        return not np.array_equal(series[read_by_reader], self._built_from[read_by_reader])
+
+    # A day
+
+    def begin(self, day: int, steerings: Sequence[Steering]) -> None:
+        """Start a day where the last one ended, with a steering for each of the `steered` peaks."""
+        if self._plan is not None and not self.setup.whole_period:
+            self.state = self.solver.state_after(self._plan, self.count - 1)
+            self._finished.append(self._plan)
+            self._plan = None
+        self.today = day
+        self.step = 0
+        self._steerings = steerings
+        self._followed: np.ndarray | None = None
+        days_later = self._first_day + self.days - 1 - day
+        self._later_days = self.setup.record.after(day, days_later)
+        self._set_day()
+
+    def follow(self) -> None:
+        """For the rest of the day, keep whatever moves energy in time as near the plan as can be."""
+        assert self._plan is not None
+        resorts = self.model.resorts
+        self._followed = self.solver.read(
+            self._plan, [resorts.moving[t] for t in self._todays_steps]
+        )
+        self._set_day()
+
+    def _set_day(self) -> None:
+        """Give the solver all that holds for the whole of today."""
         model = self.model
-        variables = model.component_objects(pyo.Var)
-        self._by_step = [v for v in variables if len(v) == len(self.span.steps)]
-        resorts = Resorts(self, follows)
-        self._charged = [block for block in (model.meter, *self.parties) if hasattr(block, "peak")]
-        self._add_reserve(model, shared)
-        peaks = [entry for entry in self.ledger.entries if entry.peak_of is not None]
-        #: The steps that, under summer time, a month's last day hands to the next month's bill.
-        self.turn = np.flatnonzero((case.billing_months > case.billing_months[:, :1]).any(axis=0))
-        self._add_peak_rows(model, [entry.peak_of for entry in peaks])
-        for row in self.add_rules(case.rules):  # They may be breached, like any other limit.
-            what = row.parent_component().local_name
-            resorts.loosen(row, Slack("breached", "", what, self.count - 1, 1.0), 1, -1)
-        program = self.compile().program
-        self.slack = program.columns(model.slack)
-        self.slacks = pd.DataFrame(resorts, columns=Slack._fields)
-        self._margin, self._eaten = program.columns(model.margin), program.columns(model.eaten)
-        self._tiers = program.columns(model.tier)
-        self._moves = program.matrix(resorts.moving)
-        self._planned = program.columns(model.planned)
-        self._due = program.columns(model.due).reshape(days, -1)
-        stores = [device for _, device, part in self.devices if hasattr(part, "levels")]
-        #: Which stores need not be back at the first midnight.
-        self._spans = np.array([self.span.unbroken or d.family == "vehicles" for d in stores], bool)
-        #: For each meter with a demand charge: the column of its peak, the columns of its import
-        #: today, and its charge on a kW of a month's peak.
-        self.peaks = program.columns(*(block.peak for block in self._charged))
-        self.imports = program.matrix(kw for entry in peaks for kw in entry.peak_of or ()).indices
-        self.imports = self.imports.reshape(-1, days * self.count)[:, : self.count]
-        tariffs = (case.own_tariff(e.owner) if e.owner != METER else None for e in peaks)
-        self.charges = np.array([(own or case.settings.tariff).demand_charge for own in tariffs])
-        self._under_peak = program.rows(*(block.under_peak for block in self._charged))
-        self._under_peak = self._under_peak.reshape(-1, days * self.count)
-        self._next_peaks = program.columns(model.next_peak)
-        #: Each column's step, or infinity if it has none; and the last step that each row holds.
-        self.step = np.full(len(program.lower), np.inf)
-        for variable in self._by_step:
-            self.step[program.columns(variable)] = range(len(variable))
-        self.step[self.slack] = self.slacks["step"]
-        matrix = program.coefficients
-        self._row_step = np.zeros(matrix.shape[0])
-        rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        np.maximum.at(self._row_step, rows, self.step[matrix.indices])
-        # A relative gap would grow with the penalties and with the month's demand charge.
-        solver = case.settings.solver
-        self._tolerance = solver.gap * self.scale.money / 4
-        program.stop_at(0, solver.time_limit_seconds / self.count, self._tolerance)
-        program.branch_only(brief=True)
-        self._fresh = [x.copy() for x in (program.lower, program.upper)]
-        self._fresh_rows = [x.copy() for x in (program.row_lower, program.row_upper)]
+        solver = self.solver
+        solver.release()
+        if self.state is not None:
+            solver.start_from(self.state)
+        last_day = min(self.days, self.setup.case.days - self._first_day) - 1
+        solver.set_bounds(model.resorts.levels_not_due(last_day), -np.inf, np.inf)
+        solver.lift(model.reserve.needless(self.today, self._todays_steps))
+        if self._followed is not None:
+            solver.pin([model.resorts.planned[t] for t in self._todays_steps], self._followed)
 
-    def _may_sell_above_buying(self) -> bool:
-        return self._inverted
+        rates = [peak.calendar.rate(self.today) for peak in model.peaks]
+        self._penalties = self._price_failures(self.today, rates)
+        for peak, steering in zip(self.steered, self._steerings, strict=True):
+            self._penalties += self._steer(peak, steering)
 
-    def _add_peak_rows(self, model: pyo.ConcreteModel, imports: Sequence[Any]) -> None:
-        meters = range(len(self._charged))
-        model.tier = pyo.Var(meters, range(TIERS), bounds=(0, 0))
-        model.next_peak = pyo.Var(meters if self.turn.size else [], bounds=(0, None))
+    def _price_failures(self, day: int, peak_rates: Sequence[float]) -> Objective:
+        """The cost of the slacks and of eating the reserve, if a kW of each peak costs so much."""
+        model = self.model
+        known = self.setup.seen(day, self.setup.record.forecast(day))
+        by_meter = pd.Series(peak_rates, dtype=float).groupby([p.owner for p in model.peaks]).sum()
+        self._slack_prices = model.resorts.prices(known, max(by_meter, default=0.0))
+        reserve_price = known.step_hours * RESERVE_PRICE * np.abs(known.buy_price).mean()
+        slack = self.solver.sum_of(model.cluster.model.slack, self._slack_prices)
+        return slack + self.solver.sum_of(model.reserve.block.eaten, reserve_price)
 
-        @model.Constraint(meters, self.turn.tolist())
-        def under_next_peak(m: pyo.Block, k: int, t: int) -> object:
-            return imports[k][t] <= m.next_peak[k]
+    def _steer(self, peak: Peak, steering: Steering) -> Objective:
+        """Bound a peak as the steering says. The result is what the peak costs today."""
+        solver = self.solver
+        block = peak.block
+        solver.lift(peak.needless(self.today))
+        solver.set_bounds(peak.capacity.variable, steering.paid_kw, np.inf)
+        solver.set_bounds(block.next_peak, steering.next_paid_kw, np.inf)
+        solver.set_bounds(block.tier, 0, steering.tiers.width_kw)
+        shares = solver.sum_of(peak.capacity.variable, steering.share)
+        shares += solver.sum_of(block.next_peak, steering.next_share)
+        shares -= solver.sum_of(block.tier, steering.tiers.worth)
+        return peak.calendar.charge * shares
 
-        @model.Constraint(meters)
-        def within_peak(m: pyo.Block, k: int) -> object:
-            """Only the tiers that a meter's peak covers earn their credit."""
-            return sum(m.tier[k, i] for i in range(TIERS)) <= self._charged[k].peak[0]
+    # A step
 
-    def _add_reserve(self, model: pyo.ConcreteModel, shared: bool) -> None:
-        meter, steps, blocks = model.meter, range(self.count), list(model.site.values())
-        #: The sites behind each meter that can keep a reserve: the cluster's, then each member's.
-        self.behind = [[*self.sites, *self.fixed], *([name] for name in self.sites)]
-        charged = ((k, b) for k, b in enumerate([meter, *blocks]) if hasattr(b, "peak"))
-        ceilings = [(k, [block.peak[0]] * self.count) for k, block in charged]
-        if shared and self.case.settings.cluster.max_import_kw is not None:
-            ceilings.append((0, [self.case.settings.cluster.max_import_kw] * self.count))
-        if (slot := region_of(self).get("[region] max_import_kw")) is not None:
-            usual = [sum(party.usual[t] for party in self.parties) for t in steps]
-            ceilings.append((0, [slot.room[t] + usual[t] for t in steps]))
-        del self.behind[1 + max((k for k, _ in ceilings), default=0) :]
-        meters = range(len(self.behind))
-        model.margin, model.eaten = pyo.Var(meters, steps), pyo.Var(meters, steps, bounds=(0, None))
+    def plan(self, today: np.ndarray, margin_kw: np.ndarray | float = 0.0) -> None:
+        """Plan from the present step on, if today's series are these, by series and step.
 
-        @model.Constraint(range(len(ceilings)), steps)
-        def reserve(m: pyo.Block, i: int, t: int) -> object:
-            """Net demand stays a margin under each peak and limit, if that costs little."""
-            k, ceiling = ceilings[i]
-            curtailed = sum(p.curtailed[t] for p in self.parties if hasattr(p, "curtailed"))
-            net = blocks[k - 1].net_demand[t] if k else meter.bought[t] - meter.sold[t] - curtailed
-            return net + m.margin[k, t] - m.eaten[k, t] <= ceiling[t]
-
-    def seen(self, values: np.ndarray) -> Case:
-        """The case as it would be with these values, by series and step, for some whole days."""
-        days = range(values[0].size // self.count)
-        seen = self.case.window(days, dict(zip(self.names, values, strict=True)))
-        return seen.unchecked(wires=seen.wires and replace(seen.wires, first_day=self.today))
-
-    def begin(
-        self, before: np.ndarray | None, share: float, closes: bool, month_ends: bool = False
-    ) -> None:
-        """Start a day where the solution ``before`` ended the last, and with nothing yet run.
-
-        A kW of peak costs this ``share`` of its meter's monthly charge. If the period ``closes``
-        with the day, stores are due back tonight. If the ``month_ends``, the imports of the day
-        after are under another peak.
+        ``margin_kw`` is the reserve to keep, by meter and step.
         """
-        program, self._credit = self.program, np.zeros(len(self._tiers))
-        self._rates, self._next_rates = share * self.charges, np.zeros(len(self._next_peaks))
-        program.set_bounds(np.arange(len(self.step), dtype=np.int32), *self._fresh)
-        least, most = (bounds.copy() for bounds in self._fresh_rows)
-        most[self._under_peak[:, self.count :] if month_ends else []] = np.inf
-        rows = np.flatnonzero((program.row_lower != least) | (program.row_upper != most))
-        program.set_row_bounds(rows, least[rows], most[rows])
-        for *_, part in self.devices if before is not None else ():
-            for state, name in STATE.items():
-                if isinstance(getattr(part, state, None), pyo.Var):
-                    value = program.matrix([getattr(part, name)[self.count - 1]]) @ before
-                    program.set_bounds(program.columns(getattr(part, state)), value, value)
-        if self.days > 1:
-            program.set_bounds(self._due[int(closes)][self._spans | closes], -np.inf, np.inf)
+        series = self._series(today)
+        if self._is_outdated(series):
+            earlier = self.solver
+            self._build(series)
+            if self._plan is not None:
+                self._plan = self.solver.adopt(self._plan, earlier)
+            self._set_day()
+        solver = self.solver
+        cost = self._show(series)
+        solver.pin(self.model.reserve.margins(self._todays_steps), margin_kw)
+        # What fails now is certain, and counts twice. What would fail later is only expected.
+        now = self._todays_steps[self.step]
+        certain = np.where(self._slack_steps == now, self._slack_prices, 0)
+        penalties = self._penalties + solver.sum_of(self.model.cluster.model.slack, certain)
+        self._plan = solver.plan(cost, penalties, self._plan, now)
 
-    def hold_peak(self, kw: np.ndarray | float) -> None:
-        """Take ``kw`` as the peaks that the month pays for anyway. The day pays for any rise."""
-        self.program.set_bounds(self.peaks, kw, np.inf)
+    def _show(self, series: np.ndarray) -> Objective:
+        """Give the solver these series. The result is the ledger's cost, but for steered peaks."""
+        solver = self.solver
+        solver.show(self.setup.seen(self._first_day, series))
+        # What the sites outside will draw is known for today only. Later days are taken to be alike.
+        today = self._todays_steps
+        for room in self.model.rooms:
+            room_today = solver.bounds([room[t] for t in today])[0]
+            later = [room[t] for t in range(today.stop, len(room))]
+            solver.pin(later, np.resize(room_today, len(later)))
+        return solver.without(solver.cost, [peak.capacity.variable for peak in self.steered])
 
-    def turn_month(self, kw: np.ndarray, share: float) -> None:
-        """Put today's `turn` under the next month's peaks, taking ``kw`` of them as paid for."""
-        self.program.set_row_bounds(self._under_peak[:, self.turn].ravel(), -np.inf, np.inf)
-        self.program.set_bounds(self._next_peaks, kw, np.inf)
-        self._next_rates = share * self.charges
+    def run_step(self) -> None:
+        """Do what the plan says for the present step, and note what fails in it."""
+        assert self._plan is not None
+        cluster = self.model.cluster
+        time = self.setup.case.times[self.today * self.count + self.step]
+        amounts = self.solver.read(self._plan, cluster.model.slack)
+        used_now = (self._slack_steps == self._todays_steps[self.step]) & (amounts > 0)
+        for place in np.flatnonzero(used_now):
+            slack = self.model.resorts.slacks[place]
+            kwh = amounts[place] * slack.kwh
+            if slack.resort != "strayed" and kwh > 10 * cluster.scale.noise_kw:
+                kind = "breached" if slack.resort == "forced" else slack.resort
+                self.trouble.append(Trouble(time, slack.site, kind, slack.what, kwh))
+        self.step += 1
 
-    def credit_peak(self, widths_kw: np.ndarray, per_kw: np.ndarray) -> None:
-        """For this day, credit each tier of each peak, from zero up, with its worth later on."""
-        self.program.set_bounds(self._tiers, 0, np.ravel(widths_kw))
-        self._credit = np.ravel(per_kw)
+    # What was done
 
-    def follow(self, plan: np.ndarray) -> None:
-        """From now on, keep stores, buildings and flexible loads as near this plan as can be."""
-        moves = self._moves @ plan
-        self.program.set_bounds(self._planned, moves, moves)
+    def today_of(self, variable: pyo.Var) -> np.ndarray:
+        """A variable's value in each of today's steps, as it was run or is planned."""
+        assert self._plan is not None
+        return self.solver.read(self._plan, variable)[self._todays_steps]
 
-    def expect(
-        self,
-        values: np.ndarray,
-        step: int = 0,
-        so_far: np.ndarray | None = None,
-        margin_kw: np.ndarray | float = 0.0,
-    ) -> None:
-        """Take these series. The steps before ``step`` are as in the solution ``so_far``."""
-        program, seen = self.program, self.seen(values)
-        self.show(seen)
-        program.set_bounds(self._margin, np.ravel(margin_kw), np.ravel(margin_kw))
-        if so_far is not None:
-            past = np.flatnonzero(self.step < step).astype(np.int32)
-            kept = np.where(program.integer, so_far.round(), so_far)[past]
-            program.set_bounds(past, kept, kept)
-            # The past needs no checking, and its rounding must not make the future infeasible.
-            held = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
-            program.set_row_bounds(np.flatnonzero(held & (self._row_step < step)), -np.inf, np.inf)
-        if step == 0:
-            self._prices = slack_prices(self.slacks, seen, self._rates.max(initial=0))
-            self._reserve_price = seen.step_hours * RESERVE_PRICE * np.abs(seen.buy_price[0]).mean()
-        program.set_costs(self.peaks, self._rates)
-        program.set_costs(self._next_peaks, self._next_rates)
-        program.set_costs(self._tiers, -self._credit)
-        program.set_costs(self._eaten, self._reserve_price)
-        # What fails now is certain, and what would fail later is only expected.
-        program.set_costs(self.slack, self._prices * (1 + (self.step[self.slack] == step)))
+    def outcome(self) -> Outcome:
+        """What was done in the period, which is over, at the ledger's prices."""
+        assert self._plan is not None
+        return read(self.solver, Solution.stack([*self._finished, self._plan]), self.setup.case)
 
-    def plan(self, earlier: np.ndarray | None = None) -> np.ndarray:
-        """The best plan. An ``earlier`` plan's switches are kept if no others can save much."""
-        program = self.program
-        if not program.integer.any():
-            program.solve()
-            return program.values
-        if earlier is not None:
-            with program.relaxed():
-                bound = program.solve()
-            with suppress(Infeasible):
-                with program.relaxed(earlier):
-                    cost, kept = program.solve(), program.values
-                if cost - bound <= self._tolerance:
-                    return kept
-                program.suggest(kept)
-        program.solve()
-        with program.relaxed(program.values):
-            program.solve()
-            return program.values
+    def peaks_in_hindsight(self, day: int, shares: np.ndarray) -> np.ndarray:
+        """The peaks that one day by itself would have bought, at each share of their charges.
 
-    def broken_rules(self, case: Case, solutions: np.ndarray) -> dict[str, float]:
-        """By how much the days that were run break each of the reader's rules over the period."""
-        whole, broken = Operation(case.unchecked(rules=()), limits=False), dict[str, float]()
-        for variable in self._by_step:
-            values = solutions[:, self.program.columns(variable)[: self.count]].ravel().tolist()
-            for own, value in zip(
-                (whole.model.find_component(variable) or {}).values(), values, strict=False
-            ):
-                own.set_value(value, skip_validation=True)
-        for row in whole.add_rules(case.rules):
-            # A row has no value if it holds a variable of the rule's own.
-            if (body := pyo.value(row.body, exception=False)) is not None:
-                least, most = (body if end is None else end for end in (row.lb, row.ub))
-                name = row.parent_component().local_name
-                broken[name] = broken.get(name, 0.0) + max(body - most, least - body, 0)
-        return {name: over for name, over in broken.items() if over > 100 * self.scale.noise_kw}
+        The result has a row for each share, and a column for each steered peak.
+        """
+        model = self.model
+        solver = self.solver
+        self.today = day
+        solver.release()
+        solver.set_bounds(model.resorts.levels_not_due(0), -np.inf, np.inf)
+        solver.lift(model.reserve.block.kept)
+        for peak in self.steered:
+            solver.lift([peak.term_block.under_peak[t] for t in peak.imported if t >= self.count])
+        charges = [peak.calendar.charge for peak in self.steered]
+        penalties = self._price_failures(day, charges)
+        cost = self._show(np.tile(self.setup.record.happened(day), self.days))
+        peaks = [peak.capacity.variable for peak in self.steered]
+        full_charges = solver.sum_of(peaks, charges)
+        plans = [solver.relaxed_plan(cost, penalties + share * full_charges) for share in shares]
+        return solver.read(Solution.stack(plans), peaks)
+
+
+def _days_in_model(setup: Setup) -> int:
+    case = setup.case
+    if setup.whole_period:
+        return case.days
+    spans_midnight = case.settings.period.storage == "period" or OVERNIGHT in links(case)
+    return min(2, case.days) if spans_midnight else 1

@@ -3,100 +3,202 @@
 Every rule that forecast errors can make impossible has a slack, so there is always a solution.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyomo.core as pyo
+from pyomo.common.collections import ComponentMap
+from pyomo.repn import generate_standard_repn
 
 from iesagg.case import Case
+from iesagg.model.cluster import Cluster
 from iesagg.model.limits import GRID_LIMITS
-from iesagg.model.operation import Operation
-from iesagg.model.site import SHIFTERS
-from iesagg.model.slack import Slack, Slacks
+from iesagg.model.site import SHIFTERS, Installed
+from iesagg.model.slack import ABOVE, BELOW, Slack, Slacks
 
 #: The kinds of slack, from the first resort to the last, and their prices as multiples of one
 #: that outbids every real cost. ``missed`` is a level at midnight; ``strayed`` is a departure
 #: from the day-ahead plan; ``forced`` is a device's own rule that an outage overrides.
 RESORTS = {"missed": 1, "strayed": 3, "breached": 10, "unmet": 100, "forced": 3000}
-#: That price is this many times the day's dearest kWh, plus the demand charge.
+#: That price is this many times the day's most expensive kWh, plus the charges on the peak.
 OUTBID = 100
-#: To hold the peak, a store may miss its level at midnight at this many times the dearest kWh.
+#: To hold the peak, a store may miss its level at midnight at this many times that kWh.
 MISS_FOR_PEAK = 10
 #: The families of device that move energy in time.
 MOVERS = ("store", *SHIFTERS)
 
 
-class Resorts(Slacks):
-    """An operation's slacks, with the levels that are ``due`` and the moves that were ``planned``.
+class Resorts:
+    """Makes a cluster's model elastic. The variables that it adds go in ``block``."""
 
-    Only if it ``follows`` a plan are the flows that are `moving` tied to that plan.
-    """
+    def __init__(self, block: pyo.Block, cluster: Cluster) -> None:
+        self.block = block
+        self.cluster = cluster
+        self.slacks = Slacks(cluster)
+        #: The step of each variable that belongs to one, without being indexed by it.
+        self._steps = ComponentMap()
+        #: For the slack of a reader's rule, by its place: about how many kWh a unit of it frees.
+        self._rule_kwh: dict[int, float] = {}
+        #: By day of the model: each store, and the level at which it is due at the day's end.
+        self._due: list[list[tuple[Installed, Any]]] = []
+        #: By step: the flows that `tie_to_a_plan` ties, and the values that they are tied to.
+        self.moving: dict[int, list[Any]] = {}
+        self.planned: dict[int, list[Any]] = {}
+        block.target = pyo.VarList()
+        block.on_target = pyo.ConstraintList()
 
-    def __init__(self, op: Operation, follows: bool) -> None:
-        super().__init__(op)
-        model, hours, self.op, self.moving = op.model, op.case.step_hours, op, list[Any]()
-        model.planned, model.due, model.soft = pyo.VarList(), pyo.VarList(), pyo.ConstraintList()
-        for name, device, part in op.devices:
-            self._soften_device(name, device, part, follows)
-        for t in (day[-1] for day in op.span.days):
-            for name, device, part in op.devices:
-                if hasattr(part, "levels"):
-                    part.stored[t].bounds, due = part.levels[:2], model.due.add()
-                    due.bounds = part.levels[2], part.levels[2]
-                    row = model.soft.add(part.stored[t] - due == 0)
-                    self.loosen(row, Slack("missed", name, device.name, t, 1.0), 1, -1)
-        limits = {what: getattr(model.limits, what, {}) for what in GRID_LIMITS}
-        limits |= {what: slot.within for what, slot in region_of(op).items()}
-        for what, rows in limits.items():
-            for t, row in _by_step(rows):
-                self.loosen(row, Slack("breached", "", what, t, hours), -1)
+        for installed in cluster.devices:
+            self._loosen_daily_energy(installed)
+            self._loosen_own_rules(installed)
+        for day in cluster.span.days:
+            stores = [each for each in cluster.devices if hasattr(each.block, "levels")]
+            self._due.append([(store, self._loosen_level(store, day[-1])) for store in stores])
+        self._loosen_limits()
 
-    def _soften_device(self, site: str, device: Any, part: Any, follows: bool) -> None:
-        model, case, days = self.model, self.op.case, self.op.span.days
-        hours = case.step_hours
-        if hasattr(part, "ends_meet"):  # The vehicles start, and end, as after one evening.
-            part.del_component("ends_meet")
-            part.stored_before.bounds = part.levels[2], part.levels[2]
-        for name, kwh in (("made_up", hours), ("charged", 1.0)):
-            for day, row in getattr(part, name, {}).items():
-                end = days[day][(name == "charged") * case.departure(device) - 1]
-                self.loosen(row, Slack("unmet", site, device.name, end, kwh), 1)
-                self.loosen(row, Slack("breached", site, f"surplus {device.name}", end, kwh), -1)
-        if device.profiles or device.family in SHIFTERS:
-            for t, row in _by_step(getattr(part, "ramp", {})):
-                self.loosen(row, Slack("forced", site, f"ramp of {device.name}", t, hours), 1, -1)
+    @property
+    def steps(self) -> ComponentMap:
+        """The step that each of the added variables belongs to."""
+        steps = ComponentMap(self._steps.items())
+        for variable, slack in zip(self.cluster.model.slack.values(), self.slacks, strict=True):
+            steps[variable] = slack.step
+        return steps
+
+    def _loosen_daily_energy(self, installed: Installed) -> None:
+        """A flexible load may not be made up, and vehicles may leave without their energy."""
+        site, device, block = installed
+        span = self.cluster.span
+        if device.family == "flexible_load":
+            constraints = block.made_up
+            deadline = -1
+            kwh = span.hours
+        elif device.family == "vehicles":
+            constraints = block.charged
+            deadline = span.period.departure(device) - 1
+            kwh = 1.0
+        else:
+            return
+        for day, constraint in constraints.items():
+            step = span.days[day][deadline]
+            self.slacks.loosen(constraint, Slack("unmet", site, device.name, step, kwh), BELOW)
+            surplus = Slack("breached", site, f"surplus {device.name}", step, kwh)
+            self.slacks.loosen(constraint, surplus, ABOVE)
+        if block.component("ends_meet") is not None:
+            # The end of the period cannot change its start. Both are as after one evening.
+            block.del_component("ends_meet")
+            block.stored_before.bounds = block.levels.initial, block.levels.initial
+
+    def _loosen_own_rules(self, installed: Installed) -> None:
+        """A ramp may be overridden by a series, and a leaking store may be unable to charge."""
+        site, device, block = installed
+        if device.ramp_kw_per_min is not None and (device.profiles or device.family in SHIFTERS):
+            for t, ramp in _by_step(block.ramp):
+                forced = Slack("forced", site, f"ramp of {device.name}", t, self.cluster.span.hours)
+                self.slacks.loosen(ramp, forced, BELOW, ABOVE)
         if device.family == "store" and device.loss_per_hour:
-            for t, row in part.stored_energy.items():
-                self.loosen(row, Slack("forced", site, f"soc_min of {device.name}", t, 1.0), -1)
-        if follows and device.family in MOVERS:
-            for flow in (part.charge, part.discharge):
-                for t in days[0]:
-                    self.moving.append(flow[t])
-                    row = model.soft.add(flow[t] - model.planned.add() == 0)
-                    self.loosen(row, Slack("strayed", site, device.name, t, hours), 1, -1)
+            for t, stored_energy in block.stored_energy.items():
+                forced = Slack("forced", site, f"soc_min of {device.name}", t, 1.0)
+                self.slacks.loosen(stored_energy, forced, ABOVE)
+
+    def _loosen_level(self, store: Installed, step: int) -> Any:
+        """Let a store miss its level at the end of this step. The result is that level."""
+        stored = store.block.stored[step]
+        levels = store.block.levels
+        if stored.lb == stored.ub:
+            stored.bounds = levels.least, levels.most
+        due = self._aim(stored, Slack("missed", store.site, store.device.name, step, 1.0))
+        due.bounds = levels.initial, levels.initial
+        return due
+
+    def _aim(self, variable: Any, miss: Slack) -> Any:
+        """A new target, which the variable equals but for a slack. It is free until it is set."""
+        target = self.block.target.add()
+        self._steps[target] = miss.step
+        self.slacks.loosen(self.block.on_target.add(variable - target == 0), miss, BELOW, ABOVE)
+        return target
+
+    def levels_not_due(self, last_day: int) -> list[Any]:
+        """The levels at midnight that do not count, if the plan ends with this day of the model."""
+        span = self.cluster.span
+        not_due = []
+        for day, stores in enumerate(self._due):
+            for store, level in stores:
+                carries_over = span.unbroken or store.device.family == "vehicles"
+                if day > last_day or (day < last_day and carries_over):
+                    not_due.append(level)
+        return not_due
+
+    def _loosen_limits(self) -> None:
+        cluster = self.cluster
+        hours = cluster.span.hours
+        for name in GRID_LIMITS:
+            for t, constraint in _by_step(getattr(cluster.model.limits, name, {})):
+                self.slacks.loosen(constraint, Slack("breached", "", name, t, hours), ABOVE)
+        if cluster.wires:
+            for k, slot in cluster.model.wires.slot.items():
+                name = str(cluster.wires.names[0, k])
+                for t, constraint in slot.within.items():
+                    self.slacks.loosen(constraint, Slack("breached", "", name, t, hours), ABOVE)
+
+    def tie_to_a_plan(self, steps: range) -> None:
+        """Let stores, buildings and flexible loads be held as near a plan as can be."""
+        movers = [each for each in self.cluster.devices if each.device.family in MOVERS]
+        for t in steps:
+            self.moving[t] = []
+            self.planned[t] = []
+            for site, device, block in movers:
+                strayed = Slack("strayed", site, device.name, t, self.cluster.span.hours)
+                for flow in block.charge[t], block.discharge[t]:
+                    self.moving[t].append(flow)
+                    self.planned[t].append(self._aim(flow, strayed))
+
+    def loosen_rules(self, constraints: Sequence[Any]) -> None:
+        """A reader's constraints may be breached, like any other limit.
+
+        A breach counts in the last step that the constraint is about, and in its own units.
+        """
+        cluster = self.cluster
+        last_step = cluster.span.steps[-1]
+        step_of = ComponentMap((x[t], t) for x in cluster.by_step for t in cluster.span.steps)
+        for constraint in constraints:
+            terms = generate_standard_repn(constraint.body)
+            step = max((step_of.get(x, last_step) for x in terms.linear_vars), default=last_step)
+            first_slack = len(self.slacks)
+            name = constraint.parent_component().local_name
+            self.slacks.loosen(constraint, Slack("breached", "", name, step, 1.0), BELOW, ABOVE)
+            for place in range(first_slack, len(self.slacks)):
+                self._rule_kwh[place] = cluster.span.hours * self._kw_in_a_unit(terms)
+
+    def _kw_in_a_unit(self, terms: Any) -> float:
+        """About how many kW a unit of a linear expression is, be it tonnes or a count of switches."""
+        per_kw = [
+            abs(factor) / self.cluster.scale.kw if variable.is_integer() else abs(factor)
+            for variable, factor in zip(terms.linear_vars, terms.linear_coefs, strict=True)
+        ]
+        return 1 / max(per_kw, default=1.0)
+
+    def prices(self, today: Case, peak_rate: float) -> np.ndarray:
+        """What a unit of each slack costs on this day, if a kW of peak costs ``peak_rate``."""
+        expensive = _most_expensive_kwh(today)
+        outbids = OUTBID * expensive + peak_rate / today.step_hours
+        per_kwh = {resort: multiple * outbids for resort, multiple in RESORTS.items()}
+        if peak_rate:
+            per_kwh["missed"] = MISS_FOR_PEAK * expensive
+        prices = [
+            per_kwh[slack.resort] * self._rule_kwh.get(place, slack.kwh)
+            for place, slack in enumerate(self.slacks)
+        ]
+        return np.array(prices)
 
 
-def region_of(op: Operation) -> dict[str, pyo.Block]:
-    """The blocks of the region's limits, by name."""
-    wires, slots = op.case.wires, getattr(op.model.wires, "slot", {})
-    return {str(wires.names[0, k]): slot for k, slot in slots.items()} if wires else {}
+def _most_expensive_kwh(case: Case) -> float:
+    devices = [device for name in case.candidates for device in case.site(name).devices]
+    running = [d.cost_per_kwh + d.start_cost / (d.power_kw or 1) for d in devices]
+    traded = np.abs([case.buy_price, case.sell_price, case.gas_cost]).max()
+    return float(max([traded, *running])) or 1.0
 
 
-def slack_prices(slacks: pd.DataFrame, seen: Case, peak_rate: float) -> np.ndarray:
-    """What a unit of each slack costs on a day like this, if a kW of peak costs ``peak_rate``."""
-    devices = [d for name in seen.candidates for d in seen.site(name).devices]
-    upkeep = [d.cost_per_kwh + d.start_cost / (d.power_kw or 1) for d in devices]
-    prices = np.abs([seen.buy_price[0], seen.sell_price[0]])
-    dearest = max(prices.max(), seen.gas_price_per_kwh, *upkeep, 0) or 1.0
-    outbids = OUTBID * dearest + peak_rate / seen.step_hours
-    per_kwh = slacks["resort"].map(RESORTS).to_numpy(float) * outbids
-    if peak_rate:
-        per_kwh[slacks["resort"] == "missed"] = MISS_FOR_PEAK * dearest
-    return per_kwh * slacks["kwh"].to_numpy(float)
-
-
-def _by_step(rows: Any) -> Iterable[tuple[int, Any]]:
-    """The rows of a constraint whose first index is the step."""
-    return [(key[0] if isinstance(key, tuple) else key, row) for key, row in rows.items()]
+def _by_step(constraints: Any) -> Iterable[tuple[int, Any]]:
+    """The members of a constraint whose first index is the step, each with its step."""
+    for index, constraint in constraints.items():
+        yield (index[0] if isinstance(index, tuple) else index), constraint

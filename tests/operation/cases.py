@@ -4,7 +4,22 @@ import numpy as np
 import pandas as pd
 
 from iesagg import make_case
+from iesagg.operating.policies import learn_peaks, operate
+from iesagg.operating.setup import Setup
 from tests.examples import device, random_case
+
+CAUSAL = ["day_ahead", "rolling"]
+
+
+def once(values):
+    """Hours that do not repeat, so that nothing can be learnt from earlier ones."""
+    return pd.Series(values, pd.date_range("2025-01-01", periods=len(values), freq="h"), float)
+
+
+def run(case, policy):
+    """All the sites of a case at one meter."""
+    setup = Setup.of(case)
+    return operate(setup, learn_peaks(setup), policy)
 
 
 def with_forecasts(case, **forecasts):

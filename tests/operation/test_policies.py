@@ -7,26 +7,13 @@ import pandas as pd
 import pytest
 
 from iesagg.model.ledger import booked
-from iesagg.operating.backtest import _idle, backtest
-from iesagg.operating.costs import fixed_site_alone
-from iesagg.operating.forecast import read_record
+from iesagg.operating.backtest import backtest
 from iesagg.operating.peak_guess import SHARES, guess_peak, later_worth
-from iesagg.operating.policies import learn_peaks, only, operate
+from iesagg.operating.setup import only
+from iesagg.operating.simulation import Hindsight, simulate, without_movers
 from tests import replay as arithmetic
 from tests.examples import SHANXI, device, hours, needs_shanxi, random_case, shanxi, tiny
-from tests.operation.cases import with_forecasts, with_history
-
-CAUSAL = ["day_ahead", "rolling"]
-
-
-def once(values):
-    """A day that does not repeat, so that nothing can be learnt from earlier ones."""
-    return pd.Series(values, pd.date_range("2025-01-01", periods=24, freq="h"), float)
-
-
-def run(case, policy):
-    record = read_record(case)
-    return operate(case, True, record, learn_peaks(case, True, record), policy)
+from tests.operation.cases import CAUSAL, once, run, with_forecasts, with_history
 
 
 @pytest.mark.parametrize(
@@ -72,11 +59,23 @@ def test_a_fixed_site_does_not_peek_at_its_peak():
         device("electric_load", 10, "Town", profile="load"),
         device("pv", 10, "Town"),
         price=hours(0, h5=-1),
-        series={"load": hours(1, h20=2)},
+        series={"load": once(hours(1, h20=2)), "load_forecast": 1},
         tariff={"demand_charge": 62},
     )
-    assert fixed_site_alone(case, "Town", foresight=True) == pytest.approx(20 - 10)
-    assert fixed_site_alone(case, "Town", foresight=False) == pytest.approx(20)
+    assert backtest(case).alone.loc["Town"].to_dict() == pytest.approx(
+        {"perfect": 20 - 10, "idle": 20 - 10, "day_ahead": 20, "rolling": 20}
+    )
+
+
+def test_a_fixed_site_with_nothing_to_decide_pays_the_tariff_on_its_flows():
+    case = tiny(
+        device("electric_load", 10, "Town"),
+        device("pv", 15, "Town", profile="sun", cost_per_kwh=0.1),
+        series={"sun": hours(0, h12=1)},
+        tariff={"demand_charge": 62, "standing_charge": 3, "export_price": 0.2},
+    )
+    for result in simulate(case, case, None, CAUSAL).values():
+        assert result.alone == pytest.approx({"Town": 230 - 5 * 0.2 + 15 * 0.1 + 20 + 3})
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -261,7 +260,8 @@ def test_history_saves_burning_gas_under_a_peak_that_is_worth_buying():
 def test_idle_on_the_shanxi_outturn_costs_what_another_implementation_found():
     came = pd.read_csv(SHANXI / "outturn.csv", index_col="time", parse_dates=True)
     case = shanxi().with_series(**came).replace(tariff={"demand_charge": 36})
-    idle, _ = _idle(only(case, [*(f"IES{k}" for k in (1, 2, 4, 5, 6, 8)), *case.community]))
+    still = without_movers(only(case, [*(f"IES{k}" for k in (1, 2, 4, 5, 6, 8)), *case.community]))
+    idle = Hindsight.of(still, still.candidates).result(still, None)
     assert idle.run.outcome.cost_per_day == pytest.approx(37563.03, abs=0.01)
 
 

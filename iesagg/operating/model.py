@@ -1,0 +1,55 @@
+"""The model that an operator solves: the cluster's own, with resorts, a reserve and its peaks."""
+
+import pyomo.core as pyo
+
+from iesagg.case import Case
+from iesagg.model.cluster import Cluster
+from iesagg.operating.peaks import Peak
+from iesagg.operating.reserve import Reserve
+from iesagg.operating.resorts import Resorts
+from iesagg.operating.setup import Setup
+
+
+class OperatorsModel:
+    """A model over the days of ``seen``, which is the case as the operator expects it to be.
+
+    Nothing that is not yet known enters it, not even its scaling. If it ``follows`` a plan, its
+    stores can be tied to one.
+    """
+
+    def __init__(self, setup: Setup, seen: Case, follows: bool) -> None:
+        case = setup.case
+        if not setup.whole_period:
+            # It stands for any days. Within one month, it has a single value of each peak.
+            first_of_month = case.settings.period.start.replace(day=1)
+            seen = seen.unchecked(period={"start": first_of_month, "timezone": None}).trimmed
+        self.cluster = cluster = Cluster(
+            seen.unchecked(rules=()),
+            limits=setup.shared,
+            wires=setup.wires,
+            inverted=case.inverted(),
+        )
+        span = cluster.span
+        # The steps that will be run. A day after them is only looked at.
+        steps = span.steps if setup.whole_period else span.days[0]
+        cluster.model.operators_terms = added = pyo.Block()
+
+        added.resorts = pyo.Block()
+        self.resorts = Resorts(added.resorts, cluster)
+        if follows:
+            self.resorts.tie_to_a_plan(steps)
+
+        self.peaks = [Peak(each, case) for each in span.capacities if each.flow is not None]
+        #: A model of the whole period holds the later days, so its peaks need no steering.
+        self.steered = [] if setup.whole_period else self.peaks
+        added.steering = pyo.Block(range(len(self.steered)))
+        for peak, block in zip(self.steered, added.steering.values(), strict=True):
+            peak.add_steering(block)
+
+        added.reserve = pyo.Block()
+        self.reserve = Reserve(added.reserve, cluster, self.peaks, steps)
+        self.resorts.loosen_rules(cluster.add_rules(case.rules))
+        #: What each of the wires' limits leaves to the cluster, by step.
+        self.rooms = (
+            [slot.room for slot in cluster.model.wires.slot.values()] if cluster.wires else []
+        )

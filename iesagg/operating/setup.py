@@ -1,0 +1,88 @@
+"""What the operator of one meter is given: its sites, their limits, and the record of the series."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from iesagg.case import Case, Device, Site
+from iesagg.model.cluster import Cluster
+from iesagg.model.links import OWN_KINDS, RULES, links
+from iesagg.model.wires import Wires
+from iesagg.operating.forecast import Record, read_record
+
+
+class Setup(NamedTuple):
+    """All the sites of ``case`` behind one meter."""
+
+    case: Case
+    record: Record
+    #: Only a shared meter has the limits under ``[cluster]``.
+    shared: bool
+    #: The limits that count the sites outside too.
+    wires: Wires | None
+    #: Whether the reader's code needs a model of the whole period, and not of a day or two.
+    whole_period: bool
+
+    @classmethod
+    def of(
+        cls, case: Case, shared: bool = True, wires: Wires | None = None, exact: bool = False
+    ) -> "Setup":
+        """If ``exact``, the forecasts are what happens."""
+        case = in_fixed_order(case)
+        record = record_of(case, exact)
+        # A plan can be given no series but those on record, so it cannot see what happens.
+        case = case.without_series(*(set(case._series) - set(record.names))).trimmed
+        return cls(case, record, shared, wires, needs_whole_period(case))
+
+    def seen(self, first_day: int, values: np.ndarray) -> Case:
+        """The case as it would be over some whole days, with these values of the record's series."""
+        days = values[0].size // self.case.steps_per_day
+        series = dict(zip(self.record.names, values, strict=True))
+        return self.case.window(range(first_day, first_day + days), series)
+
+
+def needs_whole_period(case: Case) -> bool:
+    return not {RULES, OWN_KINDS}.isdisjoint(links(case))
+
+
+def record_of(case: Case, exact: bool = False) -> Record:
+    """The record of every series that the sites, the tariff or the reader's code use."""
+    read_by_reader = Cluster(case, limits=False).span.series_read if case.has_readers_code else ()
+    return read_record(case, read_by_reader, exact)
+
+
+def unscreened(case: Case) -> Case:
+    """The case without the limits that screen memberships or finished plans."""
+    screens = ("min_consumption_kwh_per_day", "max_fluctuation", "min_complementarity")
+    return case.replace(cluster={"min_members": 0} | dict.fromkeys(screens))
+
+
+def only(case: Case, sites: Sequence[str]) -> Case:
+    """The case with no other sites and no network."""
+    case = unscreened(case).replace(network=None)
+    case = case.unchecked(sites=tuple(site for site in case.sites if site.name in sites))
+    return case.alone(sites[0]) if len(sites) == 1 else case
+
+
+def in_fixed_order(case: Case) -> Case:
+    """The case with its rows sorted by what they hold, and the vehicles' departures settled.
+
+    The solver's choice among equally cheap plans then does not depend on the order of the rows.
+    """
+
+    def content(part: Site | Device) -> tuple[str, str]:
+        names = {"name": True, "devices": {"__all__": {"name"}}}
+        return part.model_dump_json(exclude=names), part.name
+
+    def settled(device: Device) -> Device:
+        if device.family != "vehicles":
+            return device
+        hour = case.departure(device) * case.step_hours
+        return device.model_copy(update={"departure_hour": hour})
+
+    sites = []
+    for site in case.sites:
+        devices = sorted(map(settled, site.devices), key=content)
+        sites.append(site.model_copy(update={"devices": tuple(devices)}))
+    return case.unchecked(sites=tuple(sorted(sites, key=content)))

@@ -1,0 +1,127 @@
+"""Each policy at the shared meter and at each site's own, and the two plans made with hindsight."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from iesagg.case import Case
+from iesagg.errors import Infeasible
+from iesagg.model.sizes import shares_in
+from iesagg.model.wires import Wires
+from iesagg.operating.costs import with_capital, with_refill
+from iesagg.operating.horizon import Trouble
+from iesagg.operating.policies import Run, learn_peaks, operate
+from iesagg.operating.resorts import MOVERS
+from iesagg.operating.setup import Setup, only
+from iesagg.planning.least_cost import LeastCost, least_cost
+from iesagg.questions.baseline import given_outcome, has_given_flows
+from iesagg.questions.outcome import Outcome
+from iesagg.solving.workers import spread
+
+
+class Result(NamedTuple):
+    """What one policy does, in the cluster and at each site alone."""
+
+    #: The cluster's sites, with the devices that it ran.
+    case: Case
+    run: Run
+    #: What each site pays a day alone.
+    alone: dict[str, float]
+    trouble_alone: Sequence[Trouble] = ()
+
+    def paying(self, together: pd.Series, apart: pd.Series) -> "Result":
+        """The result with the annuities of what each site builds in the cluster, and alone."""
+        run = self.run._replace(outcome=with_capital(self.run.outcome, together))
+        alone = {site: cost + apart.get(site, 0.0) for site, cost in self.alone.items()}
+        return self._replace(run=run, alone=alone)
+
+
+def simulate(
+    together: Case, apart: Case, wires: Wires | None, policies: Sequence[str]
+) -> dict[str, Result]:
+    """Run the sites by each policy. The two cases differ only in what has been built."""
+    exact = "foresight" in policies
+    given = {
+        name: given_outcome(apart, name).cost_per_day
+        for name in apart.community
+        if has_given_flows(apart, name)
+    }
+    names = [name for name in (*apart.candidates, *apart.community) if name not in given]
+    setups = [Setup.of(together, True, wires, exact)]
+    setups += [Setup.of(only(apart, [name]), False, None, exact) for name in names]
+    curves = spread(learn_peaks, [(setup,) for setup in setups], "Earlier peaks")
+    tasks = [(*meter, policy) for meter in zip(setups, curves, strict=True) for policy in policies]
+    runs = spread(operate, tasks, "Policies")
+
+    results = {}
+    for k, policy in enumerate(policies):
+        cluster, *sites = runs[k :: len(policies)]
+        alone = dict(given)
+        trouble_alone: list[Trouble] = []
+        for name, setup, run in zip(names, setups[1:], sites, strict=True):
+            alone[name] = with_refill(setup.case, run.outcome).cost_per_day
+            trouble_alone += run.trouble
+        outcome = _in_order_of(together, with_refill(together, cluster.outcome))
+        results[policy] = Result(together, cluster._replace(outcome=outcome), alone, trouble_alone)
+    return results
+
+
+def _in_order_of(case: Case, outcome: Outcome) -> Outcome:
+    """The outcome with its sites and devices in the order of the case's rows."""
+    rows = pd.MultiIndex.from_frame(case.devices[["site", "name"]])
+    place = rows.get_indexer(pd.MultiIndex.from_frame(outcome.dispatch[["site", "device"]]))
+    dispatch = outcome.dispatch.iloc[np.lexsort((place, outcome.dispatch["time"]))]
+    schedule = outcome.schedule[list(case.candidates)]
+    return replace(outcome, schedule=schedule, dispatch=dispatch.reset_index(drop=True))
+
+
+class Hindsight(NamedTuple):
+    """The least-cost plan of a case, or else why there is none."""
+
+    case: Case
+    found: LeastCost | None
+    why_not: str = ""
+
+    @classmethod
+    def of(cls, case: Case, members: Sequence[str] | None) -> "Hindsight":
+        try:
+            return cls(case, least_cost(case, members))
+        except Infeasible as error:
+            return cls(case, None, str(error))
+
+    @property
+    def built(self) -> dict[tuple[str, str], float]:
+        """The share of each optional device that the members build."""
+        return shares_in(self.case, self.found.plan.dispatch) if self.found else {}
+
+    @property
+    def built_alone(self) -> dict[tuple[str, str], float]:
+        """The share that each site would build alone."""
+        return shares_in(self.case, self.found.baselines.dispatch) if self.found else {}
+
+    def result(self, inside: Case, wires: Wires | None) -> Result:
+        """The plan as a policy of the sites ``inside``. Without one, they serve what they can."""
+        if self.found is None:
+            return simulate(inside, inside, wires, ["foresight"])["foresight"]
+        plan = self.found.plan
+        assert plan.dispatch is not None and plan.ledger is not None
+        draw = pd.DataFrame() if plan.draw is None else plan.draw
+        outcome = Outcome(plan.schedule, plan.grid, plan.dispatch, plan.ledger, draw)
+        alone = self.found.baselines.cost_per_day[[*plan.members, *inside.community]]
+        return Result(inside, Run(outcome), alone.to_dict())
+
+    def notes(self, policy: str) -> list[str]:
+        if self.found is None:
+            return [
+                f"No {policy} plan meets every demand and limit. {self.why_not} It serves what it "
+                "can, a day at a time, and its cost is not proven to be the least."
+            ]
+        return [f"Of the {policy} plan: {note}" for note in self.found.notes]
+
+
+def without_movers(case: Case) -> Case:
+    """The case without anything that moves energy in time."""
+    return case.changed(lambda _, device: None if device.family in MOVERS else device)
