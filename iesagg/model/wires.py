@@ -139,7 +139,8 @@ def _moves(party: pyo.Block, span: Span, wires: Wires) -> dict[str, pyo.Var]:
     span.given(party, "usual", wires.series(np.sum(list(usual.values()), axis=0)))
     by_site = wires.located and len(party.sites) > 1  # Then curtailment belongs to a site.
     if by_site:
-        names = [name for name in party.sites if span.period.available(name).any()]
+        # A site that was given no baseline moves all that it draws.
+        names = [s for s in party.sites if span.period.available(s).any() or not usual[s].any()]
     else:
         names = party.sites[:1]
 

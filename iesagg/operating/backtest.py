@@ -8,14 +8,13 @@ import pandas as pd
 
 from iesagg.case import Case, candidate_names
 from iesagg.errors import Infeasible, InputError
-from iesagg.model.sizes import annuities, as_built
+from iesagg.model.sizes import as_built
 from iesagg.network import check_network, power_flow
 from iesagg.operating import tables
 from iesagg.operating.findings import findings
-from iesagg.operating.setup import only, record_of, unscreened
-from iesagg.operating.simulation import Hindsight, Result, simulate, without_movers
+from iesagg.operating.setup import only, record_of
+from iesagg.operating.simulation import Hindsight, among_the_others, run_policies
 from iesagg.planning.settlement import settle_plan
-from iesagg.questions.baseline import region_wires
 from iesagg.questions.plan import Plan, plan_from
 
 
@@ -79,10 +78,17 @@ def backtest(
 
     inside = only(case, [*names, *case.community])
     record = record_of(inside)
-    perfect = perfect or Hindsight.of(_among_the_others(inside, case), names)
+    if perfect is None:
+        perfect = Hindsight.of(among_the_others(inside, case), names)
     if perfect.found is None and inside.options:
         raise Infeasible(f"No plan says what to build, so nothing can be run. {perfect.why_not}")
-    results = _run_policies(case, inside, perfect, notes)
+    results = run_policies(case, inside, perfect)
+    if inside.options:
+        notes.append(
+            "Every policy runs, and pays for, what the plan builds. A site alone runs what it "
+            "would build alone. Those sizes were chosen with knowledge of the whole period."
+        )
+    notes += [note for result in results.values() for note in result.notes]
 
     alone = tables.costs_alone(results)
     plans = {
@@ -91,10 +97,9 @@ def backtest(
     }
     trouble = tables.trouble(results)
     table = tables.policies(inside, plans, alone, trouble)
-    # The members have built what the plan says, and the others what they would alone.
-    built = as_built(case, perfect.built_alone | perfect.built)
+    built = as_built(case, perfect.built_everywhere)
     said = findings(built, record, table, trouble, plans["rolling"])
-    violations = _on_the_network(built, plans, said.cautions) if case.settings.network else None
+    violations, about_the_network = _on_the_network(built, plans)
     planned_gains = None
     if perfect.found is not None:
         planned_gains = settle_plan(perfect.case, perfect.found).table["gain_per_day"]
@@ -109,59 +114,20 @@ def backtest(
         days=tables.days(results),
         forecasts=tables.forecasts(inside, record),
         trouble=trouble,
-        cautions=tuple(said.cautions),
+        cautions=(*said.cautions, *about_the_network),
         notes=(*notes, *said.notes),
         violations=violations,
     )
 
 
-def _among_the_others(inside: Case, case: Case) -> Case:
-    """The cluster's sites, with the case's other sites too if some limit counts those."""
-    if not (case.region_limits or case.enforced):
-        return inside
-    ours = {site.name: site for site in inside.sites}
-    return unscreened(case).unchecked(sites=tuple(ours.get(s.name, s) for s in case.sites))
-
-
-def _run_policies(
-    case: Case, inside: Case, perfect: Hindsight, notes: list[str]
-) -> dict[str, Result]:
-    """Each policy's result for the sites ``inside``. Remarks on them are added to ``notes``."""
-    members = inside.candidates
-    wires = region_wires(case, [*members, *inside.community])
-    together = as_built(inside, perfect.built)
-    apart = as_built(inside, perfect.built_alone)
-
-    still = without_movers(together)
-    idle = Hindsight.of(_among_the_others(still, case), members)
-    results = {"idle": idle.result(still, wires)}
-    results |= simulate(together, apart, wires, ["day_ahead", "rolling"])
-    if inside.options:
-        still_apart = without_movers(apart)
-        idle_apart = Hindsight.of(_among_the_others(still_apart, case), members)
-        results["idle"] = results["idle"]._replace(
-            alone=idle_apart.result(still_apart, wires).alone
-        )
-        capital = annuities(inside, perfect.built)
-        capital_alone = annuities(inside, perfect.built_alone)
-        results = {policy: each.paying(capital, capital_alone) for policy, each in results.items()}
-        notes.append(
-            "Every policy runs, and pays for, what the plan builds. A site alone runs what it "
-            "would build alone. Those sizes were chosen with knowledge of the whole period."
-        )
-    notes += perfect.notes("perfect") + idle.notes("idle")
-    return {"perfect": perfect.result(inside, wires)} | results
-
-
-def _on_the_network(case: Case, plans: dict[str, Plan], cautions: list[str]) -> pd.DataFrame | None:
-    """Every policy's violations. A caution about those of ``rolling`` is added to ``cautions``."""
+def _on_the_network(case: Case, plans: dict[str, Plan]) -> tuple[pd.DataFrame | None, list[str]]:
+    """Every policy's violations, and a caution about those of ``rolling``."""
+    if case.settings.network is None:
+        return None, []
     try:
         flows = {policy: power_flow(case, plan) for policy, plan in plans.items()}
     except Infeasible as error:
-        cautions.append(
-            f"The network was not checked, since a site outside has no baseline. {error}"
-        )
-        return None
-    if breach := flows["rolling"].breach("what rolling does"):
-        cautions.append(f"{breach} No policy but perfect can steer by its limits.")
-    return pd.concat([flow.violations.assign(policy=policy) for policy, flow in flows.items()])
+        return None, [f"The network was not checked, since a site outside has no baseline. {error}"]
+    violations = pd.concat(flow.violations.assign(policy=policy) for policy, flow in flows.items())
+    breach = flows["rolling"].breach("what rolling does")
+    return violations, [breach] if breach else []

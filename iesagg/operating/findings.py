@@ -110,13 +110,11 @@ def _about_the_method(case: Case, record: Record) -> list[str]:
             "With on/off decisions, each plan is only near the best: a smaller [solver] gap "
             "makes the score more exact, and the backtest slower."
         )
-    if case.region_limits:
+    if case.region_limits or case.enforced:
         notes.append(
             "Every policy is told at midnight what the sites outside the cluster will draw that "
-            "day, and so what room they leave under [region]. Sites alone heed no such limit."
+            "day, and so what room they leave on the wires. Sites alone heed no such limit."
         )
-    if case.enforced:
-        notes.append("Only perfect holds the network's limits, so the others may cost less.")
     ignored = [name for name in case.price_series if f"{name}_forecast" in case._series]
     if ignored:
         notes.append(f"{ignored[0]}_forecast is not used: a day's prices are known from its start.")

@@ -6,12 +6,12 @@ holds that and stays where it is. Either way, the steps in it that have been run
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyomo.core as pyo
 
+from iesagg.model.ledger import of_step
 from iesagg.model.links import OVERNIGHT, links
 from iesagg.operating.model import OperatorsModel
 from iesagg.operating.peaks import Peak, Steering
@@ -45,6 +45,7 @@ class Horizon:
         self.step = 0
         #: The value of each of the model's declared states at its start, if not the initial one.
         self.state: np.ndarray | None = None
+        self.wires = setup.outside.wires
         self.trouble: list[Trouble] = []
         self._follows = follows
         # The last plan, whose past is what was run; and that of each model that has been left.
@@ -73,13 +74,24 @@ class Horizon:
 
     def _build(self, series: np.ndarray) -> None:
         seen = self.setup.seen(self._first_day, series)
-        self.model = OperatorsModel(self.setup, seen, self._follows)
+        self.model = OperatorsModel(self.setup, seen, self.wires, self._follows)
         self.solver = RollingSolver(self.model.cluster, self.model.resorts.steps)
         self._built_from = series
+        self._built_with_wires = self.wires
         self._slack_steps = np.array([slack.step for slack in self.model.resorts.slacks])
 
+    def _build_again(self, series: np.ndarray) -> None:
+        """Build the model anew, and carry on in it."""
+        earlier = self.solver
+        self._build(series)
+        if self._plan is not None:
+            *self._finished, self._plan = self.solver.adopt([*self._finished, self._plan], earlier)
+        self._set_day()
+
     def _is_outdated(self, series: np.ndarray) -> bool:
-        """Whether a series has changed that the reader's code took as plain numbers."""
+        """Whether the wires have changed, or a series that the reader's code took as numbers."""
+        if self.wires is not self._built_with_wires:
+            return True
         read_by_reader = np.isin(self.setup.record.names, list(self.model.cluster.span.series_read))
         return not np.array_equal(series[read_by_reader], self._built_from[read_by_reader])
 
@@ -100,12 +112,10 @@ class Horizon:
         self._set_day()
 
     def follow(self) -> None:
-        """For the rest of the day, keep whatever moves energy in time as near the plan as can be."""
+        """For the rest of the day, keep stores and shifted loads as near the plan as can be."""
         assert self._plan is not None
-        resorts = self.model.resorts
-        self._followed = self.solver.read(
-            self._plan, [resorts.moving[t] for t in self._todays_steps]
-        )
+        flows = [self.model.resorts.moving[t] for t in self._todays_steps]
+        self._followed = self.solver.read(self._plan, flows)
         self._set_day()
 
     def _set_day(self) -> None:
@@ -158,11 +168,7 @@ class Horizon:
         """
         series = self._series(today)
         if self._is_outdated(series):
-            earlier = self.solver
-            self._build(series)
-            if self._plan is not None:
-                self._plan = self.solver.adopt(self._plan, earlier)
-            self._set_day()
+            self._build_again(series)
         solver = self.solver
         cost = self._show(series)
         solver.pin(self.model.reserve.margins(self._todays_steps), margin_kw)
@@ -176,7 +182,7 @@ class Horizon:
         """Give the solver these series. The result is the ledger's cost, but for steered peaks."""
         solver = self.solver
         solver.show(self.setup.seen(self._first_day, series))
-        # What the sites outside will draw is known for today only. Later days are taken to be alike.
+        # What the sites outside will draw is known for today only. Later days are taken as alike.
         today = self._todays_steps
         for room in self.model.rooms:
             room_today = solver.bounds([room[t] for t in today])[0]
@@ -194,17 +200,18 @@ class Horizon:
         for place in np.flatnonzero(used_now):
             slack = self.model.resorts.slacks[place]
             kwh = amounts[place] * slack.kwh
-            if slack.resort != "strayed" and kwh > 10 * cluster.scale.noise_kw:
+            if self.model.resorts.is_trouble(slack) and kwh > 10 * cluster.scale.noise_kw:
                 kind = "breached" if slack.resort == "forced" else slack.resort
                 self.trouble.append(Trouble(time, slack.site, kind, slack.what, kwh))
         self.step += 1
 
     # What was done
 
-    def today_of(self, variable: pyo.Var) -> np.ndarray:
-        """A variable's value in each of today's steps, as it was run or is planned."""
+    def today_of(self, quantity: Any) -> np.ndarray:
+        """A variable, or a function of the step, in each of today's steps: as run or planned."""
         assert self._plan is not None
-        return self.solver.read(self._plan, variable)[self._todays_steps]
+        in_step = of_step(quantity, "A quantity")
+        return self.solver.evaluate(self._plan, map(in_step, self._todays_steps))
 
     def outcome(self) -> Outcome:
         """What was done in the period, which is over, at the ledger's prices."""

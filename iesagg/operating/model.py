@@ -4,6 +4,7 @@ import pyomo.core as pyo
 
 from iesagg.case import Case
 from iesagg.model.cluster import Cluster
+from iesagg.model.wires import Wires
 from iesagg.operating.peaks import Peak
 from iesagg.operating.reserve import Reserve
 from iesagg.operating.resorts import Resorts
@@ -17,7 +18,7 @@ class OperatorsModel:
     stores can be tied to one.
     """
 
-    def __init__(self, setup: Setup, seen: Case, follows: bool) -> None:
+    def __init__(self, setup: Setup, seen: Case, wires: Wires | None, follows: bool) -> None:
         case = setup.case
         if not setup.whole_period:
             # It stands for any days. Within one month, it has a single value of each peak.
@@ -26,7 +27,7 @@ class OperatorsModel:
         self.cluster = cluster = Cluster(
             seen.unchecked(rules=()),
             limits=setup.shared,
-            wires=setup.wires,
+            wires=wires,
             inverted=case.inverted(),
         )
         span = cluster.span
@@ -50,6 +51,4 @@ class OperatorsModel:
         self.reserve = Reserve(added.reserve, cluster, self.peaks, steps)
         self.resorts.loosen_rules(cluster.add_rules(case.rules))
         #: What each of the wires' limits leaves to the cluster, by step.
-        self.rooms = (
-            [slot.room for slot in cluster.model.wires.slot.values()] if cluster.wires else []
-        )
+        self.rooms = [slot.room for slot in getattr(cluster.model.wires, "slot", {}).values()]

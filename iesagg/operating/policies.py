@@ -9,6 +9,7 @@ from iesagg.model.ledger import METER
 from iesagg.model.site import fixed_demand
 from iesagg.operating.forecast import Outlook
 from iesagg.operating.horizon import Horizon, Trouble
+from iesagg.operating.network import NetworkHorizon
 from iesagg.operating.peak_guess import SHARES
 from iesagg.operating.peaks import Steering, steer
 from iesagg.operating.reserve import RESERVE
@@ -54,7 +55,8 @@ def operate(setup: Setup, curves: Curves, policy: str) -> Run:
     knows the period but plans a day at a time.
     """
     case = setup.case
-    horizon = Horizon(setup, follows=policy == "day_ahead")
+    kind_of_horizon = Horizon if setup.outside.network is None else NetworkHorizon
+    horizon = kind_of_horizon(setup, follows=policy == "day_ahead")
     guesses = np.full(case.days, np.nan)
     # What the meter of each steered peak has imported: by peak, day and step.
     imported_kw = np.zeros((len(horizon.steered), case.days, case.steps_per_day))

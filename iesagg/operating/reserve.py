@@ -73,9 +73,8 @@ def _limits(cluster: Cluster) -> list[Ceiling]:
     names = list(cluster.wires.names[0]) if cluster.wires else []
     if "[region] max_import_kw" in names:
         room = cluster.model.wires.slot[names.index("[region] max_import_kw")].room
-        ceilings.append(
-            Ceiling(METER, lambda t: room[t] + sum(p.usual[t] for p in cluster.parties))
-        )
+        usual = [party.usual for party in cluster.parties]
+        ceilings.append(Ceiling(METER, lambda t: room[t] + sum(kw[t] for kw in usual)))
     return ceilings
 
 

@@ -135,6 +135,7 @@ class Resorts:
             for t, constraint in _by_step(getattr(cluster.model.limits, name, {})):
                 self.slacks.loosen(constraint, Slack("breached", "", name, t, hours), ABOVE)
         if cluster.wires:
+            self._steps[cluster.model.wires.excess] = 0  # It is zero, and ties no steps together.
             for k, slot in cluster.model.wires.slot.items():
                 name = str(cluster.wires.names[0, k])
                 for t, constraint in slot.within.items():
@@ -170,12 +171,17 @@ class Resorts:
                 self._rule_kwh[place] = cluster.span.hours * self._kw_in_a_unit(terms)
 
     def _kw_in_a_unit(self, terms: Any) -> float:
-        """About how many kW a unit of a linear expression is, be it tonnes or a count of switches."""
+        """About how many kW a unit of a linear expression is, be it a tonne or a switch."""
         per_kw = [
             abs(factor) / self.cluster.scale.kw if variable.is_integer() else abs(factor)
             for variable, factor in zip(terms.linear_vars, terms.linear_coefs, strict=True)
         ]
         return 1 / max(per_kw, default=1.0)
+
+    def is_trouble(self, slack: Slack) -> bool:
+        """Straying from a plan is not. Of a network, only the power flow says what is breached."""
+        tangents = self.cluster.wires.tangents if self.cluster.wires else ()
+        return slack.resort != "strayed" and slack.what not in tangents
 
     def prices(self, today: Case, peak_rate: float) -> np.ndarray:
         """What a unit of each slack costs on this day, if a kW of peak costs ``peak_rate``."""

@@ -1,4 +1,4 @@
-"""What the operator of one meter is given: its sites, their limits, and the record of the series."""
+"""What the operator of one meter is given: its sites, their limits, and the series so far."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,31 +12,38 @@ from iesagg.model.wires import Wires
 from iesagg.operating.forecast import Record, read_record
 
 
+class Outside(NamedTuple):
+    """The limits that count the sites outside the cluster too."""
+
+    #: Those under ``[region]``. They hold what each site outside draws.
+    wires: Wires | None = None
+    #: If the network's limits must be held, the case with that network and all its sites.
+    network: Case | None = None
+
+
 class Setup(NamedTuple):
     """All the sites of ``case`` behind one meter."""
 
     case: Case
     record: Record
-    #: Only a shared meter has the limits under ``[cluster]``.
+    #: Only a shared meter has the limits under ``[cluster]``, and those of ``outside``.
     shared: bool
-    #: The limits that count the sites outside too.
-    wires: Wires | None
+    outside: Outside
     #: Whether the reader's code needs a model of the whole period, and not of a day or two.
     whole_period: bool
 
     @classmethod
-    def of(
-        cls, case: Case, shared: bool = True, wires: Wires | None = None, exact: bool = False
-    ) -> "Setup":
-        """If ``exact``, the forecasts are what happens."""
+    def of(cls, case: Case, outside: Outside | None, exact: bool = False) -> "Setup":
+        """Without an ``outside``, it is a site alone. If ``exact``, no forecast is wrong."""
         case = in_fixed_order(case)
         record = record_of(case, exact)
         # A plan can be given no series but those on record, so it cannot see what happens.
         case = case.without_series(*(set(case._series) - set(record.names))).trimmed
-        return cls(case, record, shared, wires, needs_whole_period(case))
+        shared = outside is not None
+        return cls(case, record, shared, outside or Outside(), needs_whole_period(case))
 
     def seen(self, first_day: int, values: np.ndarray) -> Case:
-        """The case as it would be over some whole days, with these values of the record's series."""
+        """The case over some whole days, if the record's series had these values."""
         days = values[0].size // self.case.steps_per_day
         series = dict(zip(self.record.names, values, strict=True))
         return self.case.window(range(first_day, first_day + days), series)

@@ -9,15 +9,14 @@ import pandas as pd
 
 from iesagg.case import Case
 from iesagg.errors import Infeasible
-from iesagg.model.sizes import shares_in
-from iesagg.model.wires import Wires
+from iesagg.model.sizes import annuities, as_built, shares_in
 from iesagg.operating.costs import with_capital, with_refill
 from iesagg.operating.horizon import Trouble
 from iesagg.operating.policies import Run, learn_peaks, operate
 from iesagg.operating.resorts import MOVERS
-from iesagg.operating.setup import Setup, only
+from iesagg.operating.setup import Outside, Setup, only, unscreened
 from iesagg.planning.least_cost import LeastCost, least_cost
-from iesagg.questions.baseline import given_outcome, has_given_flows
+from iesagg.questions.baseline import given_outcome, has_given_flows, region_wires
 from iesagg.questions.outcome import Outcome
 from iesagg.solving.workers import spread
 
@@ -31,6 +30,7 @@ class Result(NamedTuple):
     #: What each site pays a day alone.
     alone: dict[str, float]
     trouble_alone: Sequence[Trouble] = ()
+    notes: Sequence[str] = ()
 
     def paying(self, together: pd.Series, apart: pd.Series) -> "Result":
         """The result with the annuities of what each site builds in the cluster, and alone."""
@@ -40,7 +40,7 @@ class Result(NamedTuple):
 
 
 def simulate(
-    together: Case, apart: Case, wires: Wires | None, policies: Sequence[str]
+    together: Case, apart: Case, outside: Outside, policies: Sequence[str]
 ) -> dict[str, Result]:
     """Run the sites by each policy. The two cases differ only in what has been built."""
     exact = "foresight" in policies
@@ -50,8 +50,8 @@ def simulate(
         if has_given_flows(apart, name)
     }
     names = [name for name in (*apart.candidates, *apart.community) if name not in given]
-    setups = [Setup.of(together, True, wires, exact)]
-    setups += [Setup.of(only(apart, [name]), False, None, exact) for name in names]
+    setups = [Setup.of(together, outside, exact)]
+    setups += [Setup.of(only(apart, [name]), None, exact) for name in names]
     curves = spread(learn_peaks, [(setup,) for setup in setups], "Earlier peaks")
     tasks = [(*meter, policy) for meter in zip(setups, curves, strict=True) for policy in policies]
     runs = spread(operate, tasks, "Policies")
@@ -102,24 +102,60 @@ class Hindsight(NamedTuple):
         """The share that each site would build alone."""
         return shares_in(self.case, self.found.baselines.dispatch) if self.found else {}
 
-    def result(self, inside: Case, wires: Wires | None) -> Result:
+    @property
+    def built_everywhere(self) -> dict[tuple[str, str], float]:
+        """What the members build in the cluster, and the other sites alone."""
+        return self.built_alone | self.built
+
+    def result(self, policy: str, inside: Case, outside: Outside) -> Result:
         """The plan as a policy of the sites ``inside``. Without one, they serve what they can."""
         if self.found is None:
-            return simulate(inside, inside, wires, ["foresight"])["foresight"]
+            note = (
+                f"No {policy} plan meets every demand and limit. {self.why_not} It serves what it "
+                "can, a day at a time, and its cost is not proven to be the least."
+            )
+            served = simulate(inside, inside, outside, ["foresight"])["foresight"]
+            return served._replace(notes=[note])
         plan = self.found.plan
         assert plan.dispatch is not None and plan.ledger is not None
         draw = pd.DataFrame() if plan.draw is None else plan.draw
         outcome = Outcome(plan.schedule, plan.grid, plan.dispatch, plan.ledger, draw)
-        alone = self.found.baselines.cost_per_day[[*plan.members, *inside.community]]
-        return Result(inside, Run(outcome), alone.to_dict())
+        alone = self.found.baselines.cost_per_day
+        costs = {name: alone[name] for name in (*plan.members, *inside.community)}
+        notes = [f"Of the {policy} plan: {note}" for note in self.found.notes]
+        return Result(inside, Run(outcome), costs, notes=notes)
 
-    def notes(self, policy: str) -> list[str]:
-        if self.found is None:
-            return [
-                f"No {policy} plan meets every demand and limit. {self.why_not} It serves what it "
-                "can, a day at a time, and its cost is not proven to be the least."
-            ]
-        return [f"Of the {policy} plan: {note}" for note in self.found.notes]
+
+def run_policies(case: Case, inside: Case, perfect: Hindsight) -> dict[str, Result]:
+    """Each policy's result for those of a case's sites that are ``inside`` the cluster."""
+    wires = region_wires(case, but=[site.name for site in inside.sites])
+    network = as_built(case, perfect.built_everywhere).trimmed if case.enforced else None
+    outside = Outside(wires, network)
+
+    def idle(built: Case) -> Result:
+        """The least-cost plan without anything that moves energy in time."""
+        still = without_movers(built)
+        plan = Hindsight.of(among_the_others(still, case), still.candidates)
+        return plan.result("idle", still, outside)
+
+    together = as_built(inside, perfect.built)
+    apart = as_built(inside, perfect.built_alone)
+    results = {"idle": idle(together)}
+    results |= simulate(together, apart, outside, ["day_ahead", "rolling"])
+    if inside.options:
+        results["idle"] = results["idle"]._replace(alone=idle(apart).alone)
+        capital = annuities(inside, perfect.built)
+        capital_alone = annuities(inside, perfect.built_alone)
+        results = {policy: each.paying(capital, capital_alone) for policy, each in results.items()}
+    return {"perfect": perfect.result("perfect", inside, outside)} | results
+
+
+def among_the_others(inside: Case, case: Case) -> Case:
+    """The cluster's sites, with the case's other sites too if some limit counts those."""
+    if not (case.region_limits or case.enforced):
+        return inside
+    ours = {site.name: site for site in inside.sites}
+    return unscreened(case).unchecked(sites=tuple(ours.get(s.name, s) for s in case.sites))
 
 
 def without_movers(case: Case) -> Case:

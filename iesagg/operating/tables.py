@@ -18,11 +18,8 @@ def costs_alone(results: Mapping[str, Result]) -> pd.DataFrame:
     """A row a site, the members first, and a column a policy."""
     case = results["perfect"].case
     table = pd.DataFrame({policy: result.alone for policy, result in results.items()})
-    return (
-        table.loc[[*case.candidates, *case.community]]
-        .rename_axis("site")
-        .rename_axis(columns="policy")
-    )
+    table = table.loc[[*case.candidates, *case.community]]
+    return table.rename_axis(index="site", columns="policy")
 
 
 def trouble(results: Mapping[str, Result]) -> pd.DataFrame:
@@ -37,7 +34,7 @@ def trouble(results: Mapping[str, Result]) -> pd.DataFrame:
 def policies(
     case: Case, plans: Mapping[str, Plan], alone: pd.DataFrame, trouble: pd.DataFrame
 ) -> pd.DataFrame:
-    """A row a policy. Its score is the share that it wins of what ``perfect`` saves over ``idle``."""
+    """A row a policy. Its score is the share that it gets of what ``perfect`` saves on ``idle``."""
     objectives = pd.DataFrame([plan.objectives for plan in plans.values()]).rename_axis("policy")
     cost = alone.sum() - objectives["savings_per_day"]
     unmet = trouble.query("situation == 'cluster' and kind == 'unmet'")
@@ -72,9 +69,9 @@ def settlement(alone: pd.Series, savings: float, planned_gains: pd.Series | None
 
     Without any, it goes by the size of each cost alone, or else equally.
     """
-    planned = (
-        pd.Series(np.nan, alone.index) if planned_gains is None else planned_gains[alone.index]
-    )
+    planned = pd.Series(np.nan, alone.index)
+    if planned_gains is not None:
+        planned = planned_gains[alone.index]
     weights = planned.clip(lower=0)
     if not weights.sum() > 0:
         weights = alone.abs()

@@ -1,10 +1,11 @@
 """A solver for model predictive control: it plans the same model again as its steps are run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 
 from iesagg.errors import Infeasible
 from iesagg.model.cluster import Cluster
@@ -56,11 +57,11 @@ class RollingSolver(Solver):
         """Give each of the declared states its value before the first step."""
         self.pin([each.before for each in self.cluster.span.states], state)
 
-    def adopt(self, solution: Solution, other: Solver) -> Solution:
-        """Another model's solution as one of this. Variables match by name, or else are zero."""
-        names = (variable.name for variable in other.program.variables)
-        value_of = dict(zip(names, solution.values, strict=True))
-        return Solution(np.array([value_of.get(each.name, 0.0) for each in self.program.variables]))
+    def adopt(self, solutions: Sequence[Solution], other: Solver) -> list[Solution]:
+        """Another model's solutions as this one's. Variables match by name, or else are zero."""
+        column_of = {label: column for column, label in enumerate(_labels(other))}
+        places = np.array([column_of.get(label, -1) for label in _labels(self)])
+        return [Solution(np.where(places >= 0, each.values[places], 0.0)) for each in solutions]
 
     def plan(
         self, cost: Objective, penalties: Objective, earlier: Solution | None = None, now: int = 0
@@ -116,3 +117,13 @@ class RollingSolver(Solver):
         with self.relaxed(self.solution()):
             program.solve()
             return self.solution()
+
+
+def _labels(solver: Solver) -> list[tuple[str, Any]]:
+    """For each column, the name of its variable and its index there."""
+    labels = [("", None)] * len(solver.program.variables)
+    for variable in solver.cluster.model.component_objects(pyo.Var):
+        name = variable.name
+        for index, column in zip(variable, solver.program.columns(variable), strict=True):
+            labels[column] = name, index
+    return labels

@@ -5,7 +5,7 @@ import pandas as pd
 
 from iesagg import make_case
 from iesagg.operating.policies import learn_peaks, operate
-from iesagg.operating.setup import Setup
+from iesagg.operating.setup import Outside, Setup
 from tests.examples import device, random_case
 
 CAUSAL = ["day_ahead", "rolling"]
@@ -18,7 +18,7 @@ def once(values):
 
 def run(case, policy):
     """All the sites of a case at one meter."""
-    setup = Setup.of(case)
+    setup = Setup.of(case, Outside())
     return operate(setup, learn_peaks(setup), policy)
 
 

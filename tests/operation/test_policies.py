@@ -9,7 +9,7 @@ import pytest
 from iesagg.model.ledger import booked
 from iesagg.operating.backtest import backtest
 from iesagg.operating.peak_guess import SHARES, guess_peak, later_worth
-from iesagg.operating.setup import only
+from iesagg.operating.setup import Outside, only
 from iesagg.operating.simulation import Hindsight, simulate, without_movers
 from tests import replay as arithmetic
 from tests.examples import SHANXI, device, hours, needs_shanxi, random_case, shanxi, tiny
@@ -74,7 +74,7 @@ def test_a_fixed_site_with_nothing_to_decide_pays_the_tariff_on_its_flows():
         series={"sun": hours(0, h12=1)},
         tariff={"demand_charge": 62, "standing_charge": 3, "export_price": 0.2},
     )
-    for result in simulate(case, case, None, CAUSAL).values():
+    for result in simulate(case, case, Outside(), CAUSAL).values():
         assert result.alone == pytest.approx({"Town": 230 - 5 * 0.2 + 15 * 0.1 + 20 + 3})
 
 
@@ -261,7 +261,7 @@ def test_idle_on_the_shanxi_outturn_costs_what_another_implementation_found():
     came = pd.read_csv(SHANXI / "outturn.csv", index_col="time", parse_dates=True)
     case = shanxi().with_series(**came).replace(tariff={"demand_charge": 36})
     still = without_movers(only(case, [*(f"IES{k}" for k in (1, 2, 4, 5, 6, 8)), *case.community]))
-    idle = Hindsight.of(still, still.candidates).result(still, None)
+    idle = Hindsight.of(still, still.candidates).result("idle", still, Outside())
     assert idle.run.outcome.cost_per_day == pytest.approx(37563.03, abs=0.01)
 
 

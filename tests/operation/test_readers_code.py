@@ -1,13 +1,14 @@
 """A reader's rule, cost or device under every policy."""
 
+import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 import pytest
 from pytest import approx
 
-from iesagg import KINDS, InputError, Kind, backtest
+from iesagg import KINDS, InputError, Kind, backtest, make_case
 from tests.examples import device, hours, tiny
-from tests.operation.cases import CAUSAL, once, run, with_forecasts, with_history
+from tests.operation.cases import CAUSAL, once, run, with_forecasts
 
 TWO_DAYS = {"days": 2}
 
@@ -92,8 +93,9 @@ def test_a_rule_holds_for_a_fixed_site_alone():
     """The farm may not export its 400 kWh, so they are worth 0.2 each to the shop, less its 30."""
 
     def no_export(operation):
+        steps = operation.span.steps
         sold = operation.model.meter.sold
-        operation.model.no_export = pyo.Constraint(sold.keys(), rule=lambda _, t: sold[t] <= 0)
+        operation.model.no_export = pyo.Constraint(steps, rule=lambda _, t: sold[t] <= 0)
 
     case = tiny(
         device("pv", 100, "Town", profile="sun"),
@@ -109,8 +111,9 @@ def test_a_rule_holds_for_a_fixed_site_alone():
 
 def test_a_rule_that_must_give_way_is_reported_when_it_does():
     def at_most_12_kw(operation):
+        steps = operation.span.steps
         bought = operation.model.meter.bought
-        operation.model.fuse = pyo.Constraint(bought.keys(), rule=lambda _, t: bought[t] <= 12)
+        operation.model.fuse = pyo.Constraint(steps, rule=lambda _, t: bought[t] <= 12)
 
     load = {"load": once(hours(1) + hours(1, h7=1.5)), "load_forecast": 1}
     case = tiny(device("electric_load", 10, profile="load"), series=load, period=TWO_DAYS)
@@ -136,33 +139,34 @@ def test_the_model_is_built_again_only_when_what_the_reader_read_has_changed():
 
 @pytest.mark.parametrize("policy", CAUSAL)
 def test_a_model_of_the_whole_period_does_not_see_the_future(policy):
-    last = pd.Timestamp("2025-01-31 21:00")
+    """After 21:00 on the first day, every series differs. So does the next day's price."""
+    times = pd.date_range("2024-12-25", periods=9 * 24, freq="h")
+    rng = np.random.default_rng(0)
+    series = pd.DataFrame(rng.uniform(0.5, 1, (len(times), 3)), times, ["price", "load", "dirt"])
+    other_series = series.copy()
+    other_series.loc["2025-01-01 22:00":, ["load", "dirt"]] *= 1.3
+    other_series.loc["2025-01-02":, "price"] *= 1.3
 
     def budget(operation):
         """Imports, weighed by a series that no device uses, are limited over the period."""
         weights = operation.span.series("dirt")
         weighed = sum(w * operation.model.meter.bought[t] for t, w in enumerate(weights))
-        operation.model.budget = pyo.Constraint(expr=weighed <= 2000)
+        operation.model.budget = pyo.Constraint(expr=weighed <= 150)
 
-    def as_it_was(series):
-        return series.assign(dirt=series["town"])
-
-    def another_future(series):
-        series = as_it_was(series)
-        tomorrow = series.index.normalize() > last
-        for name in series.columns.drop("there"):
-            series.loc[
-                tomorrow if name in ("price", "wind_forecast") else series.index > last, name
-            ] *= 1.3
-        return series
-
+    rows = [
+        device("electric_load", 10, profile="load"),
+        device("cchp", 10, efficiency=1, cost_per_kwh=1.2),
+        device("battery", 5, energy_kwh=20, efficiency=0.95),
+    ]
+    tables = {"period": {"days": 2, "storage": "period"}, "tariff": {"demand_charge": 10}}
     one, other = (
-        run(with_history(0, 2, demand_charge=30, change=change).with_rules(budget), policy).outcome
-        for change in (as_it_was, another_future)
+        run(make_case(rows, each, **tables).with_rules(budget), policy).outcome
+        for each in (series, other_series)
     )
-    past = one.dispatch["time"] <= last
+    past = one.dispatch["time"] <= "2025-01-01 21:00"
     pd.testing.assert_frame_equal(one.dispatch[past], other.dispatch[past], check_exact=True)
-    assert not one.schedule.iloc[22].equals(other.schedule.iloc[22])
+    assert not one.dispatch[~past].equals(other.dispatch[~past])
+    assert one.dispatch.query("kind == 'cchp'")["output_kw"].sum() > 50  # The budget binds.
 
 
 @pytest.mark.parametrize("features", [{}, {"storage": "period"}])

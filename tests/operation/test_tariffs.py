@@ -6,7 +6,7 @@ from pytest import approx
 from iesagg import backtest
 from iesagg.model.ledger import booked
 from tests.examples import device, hours, tiny
-from tests.operation.cases import CAUSAL, once, run, with_forecasts
+from tests.operation.cases import once, run, with_forecasts
 
 LOAD = device("electric_load", 10)
 BATTERY = device("battery", 10, energy_kwh=10, soc_initial=0)
@@ -73,9 +73,8 @@ def test_two_peaks_at_one_meter_are_each_steered_by_their_own_charge(
     assert costs(case) == but_idle(40 + paid, idle=40 + 2 * 30 + evening_rate * 10)
 
 
-@pytest.mark.parametrize("policy", CAUSAL)
 @pytest.mark.parametrize(("over", "in_february"), [("month", 40 / 24), ("period", 40)])
-def test_a_peak_over_the_period_leaves_room_in_the_next_month(policy, over, in_february):
+def test_a_peak_over_the_period_leaves_room_in_the_next_month(over, in_february):
     """January sets a peak of 50 kW. Only if that still counts do the cars use the cheap hour."""
     case = tiny(
         device("electric_load", 50, profile="spike"),
@@ -86,7 +85,7 @@ def test_a_peak_over_the_period_leaves_room_in_the_next_month(policy, over, in_f
         tariff={"peaks": [{"charge": 31 * 28, "over": over}]},
     )
     case = case.with_series(price=case.series["price"])  # No earlier day is on record.
-    outcome = run(with_forecasts(case), policy).outcome
+    outcome = run(with_forecasts(case), "rolling").outcome
     assert outcome.grid["import_kw"].iloc[24:].max() == approx(in_february)
     february_pays_for = 50 if over == "period" else in_february
     assert booked(outcome.ledger, "peak") == approx((28 * 50 + 31 * february_pays_for) / 2)

@@ -1,0 +1,143 @@
+"""Steer by the network: check each plan with the AC power flow, and learn tangents of its limits.
+
+A tangent is a limit on the sites' draws, whatever the time. Once learnt, it holds in every step.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from iesagg.case import Case
+from iesagg.errors import Infeasible
+from iesagg.model.site import fixed_demand
+from iesagg.model.wires import WireLimit, Wires
+from iesagg.network import voltages
+from iesagg.network.reading import feeder_of
+from iesagg.network.sensitivity import linearise
+from iesagg.operating.horizon import Horizon
+from iesagg.operating.setup import Setup
+from iesagg.questions.outcome import Outcome
+from iesagg.tolerance import NOISE
+
+#: A tangent is never quite the curve, so it holds back this share of the kW that it could let pass.
+MARGIN = 3e-3
+#: One step's plan is made again at most so many times.
+MAX_ROUNDS = 30
+
+
+class NetworkHorizon(Horizon):
+    """A horizon that plans a step again until the network carries the rest of the day."""
+
+    def __init__(self, setup: Setup, follows: bool = False) -> None:
+        super().__init__(setup, follows)
+        assert setup.outside.network is not None and setup.outside.wires is not None
+        self._network = setup.outside.network
+        self._region = setup.outside.wires
+        self._feeder = feeder_of(self._network)
+        self._limits = list(self._region.by_name.values())
+        self._drawn: list[pd.Series] = []
+
+    def plan(self, today: np.ndarray, margin_kw: np.ndarray | float = 0.0) -> None:
+        seen = self.setup.seen(self.today, today)
+        for _ in range(MAX_ROUNDS):
+            super().plan(today, margin_kw)
+            self._planned_draw = self._draw(seen)
+            tangent = self._next_tangent(self._planned_draw.iloc[self.step :])
+            if tangent is None:
+                break
+            self._limits.append(tangent)
+            self.wires = _in_every_step(self._region, self._limits)
+
+    def run_step(self) -> None:
+        self._drawn.append(self._planned_draw.iloc[self.step])
+        super().run_step()
+
+    def outcome(self) -> Outcome:
+        inside = list(self.model.cluster.everyone)
+        draw = pd.DataFrame(self._drawn, self.setup.case.times)[inside]
+        return replace(super().outcome(), draw=draw.rename_axis(columns="site"))
+
+    def _draw(self, today: Case) -> pd.DataFrame:
+        """What every site on the network draws today, by the plan: a row a step."""
+        cluster = self.model.cluster
+        outside_kw = self._region.over(self._region.usual_kw, today)[0]
+        draw = dict(zip(self._region.sites, outside_kw.T, strict=True))
+        if cluster.wires and cluster.wires.located:
+            # The sites inside have no baseline in the wires, so they move all that they draw.
+            moved = cluster.model.wires.moved
+            draw |= {name: self.today_of(kw) for name, kw in moved.items()}
+        else:
+            for party in cluster.parties:
+                draw |= _by_site(today, party.sites, self.today_of(party.draw))
+        return pd.DataFrame(draw, today.times)
+
+    def _next_tangent(self, draw: pd.DataFrame) -> WireLimit | None:
+        """The tangent of the limit that these draws break most.
+
+        A limit is passed over where a tangent of it is broken too: the plan knew of that one, and
+        could do no better.
+        """
+        kw = draw.to_numpy()
+        excess = self._feeder.excess(self._feeder.readings(voltages.solve(self._feeder, kw)))
+        if (excess <= NOISE).all():
+            return None
+        new = [tangent for tangent in self._tangents(draw) if not self._was_known(tangent, kw)]
+        if not new:
+            return None
+        worst = max(new, key=lambda tangent: _kw_beyond(tangent, kw[tangent.step]))
+        held_back_kw = MARGIN * max(abs(worst.most_kw), self.model.cluster.scale.kw / 100)
+        return worst._replace(most_kw=worst.most_kw - held_back_kw)
+
+    def _tangents(self, draw: pd.DataFrame) -> list[WireLimit]:
+        """Those of the broken limits, each scaled to kW at the site that loads it most."""
+        try:
+            found = linearise(self._network, draw)
+        except Infeasible:  # No limit accounts for a flow that fails, so there is none to learn.
+            return []
+        tangents = []
+        rows = found.table.to_dict("records")
+        for row, slopes in zip(rows, found.coefficients.to_numpy(), strict=True):
+            if per_kw := np.abs(slopes).max():
+                most_kw = row["bound"] / per_kw
+                limit = WireLimit(row["name"], row["step"], slopes / per_kw, most_kw, tangent=True)
+                tangents.append(limit)
+        return tangents
+
+    def _was_known(self, tangent: WireLimit, kw: np.ndarray) -> bool:
+        return any(
+            _kw_beyond(limit, kw[tangent.step]) > 10 * self.model.cluster.scale.noise_kw
+            for limit in self._limits
+            if limit.name == tangent.name
+        )
+
+
+def _by_site(today: Case, sites: Sequence[str], draw_kw: np.ndarray) -> dict[str, np.ndarray]:
+    """A party's draw, by site. Fixed sites that are run as one curtail in proportion."""
+    if len(sites) == 1:
+        return {sites[0]: draw_kw}
+    available = today.available(sites)[0]
+    curtailed = draw_kw - fixed_demand(today, sites)[0]
+    share = curtailed / np.where(available > 0, available, np.inf)
+    return {s: fixed_demand(today, [s])[0] + share * today.available(s)[0] for s in sites}
+
+
+def _kw_beyond(limit: WireLimit, draws_kw: np.ndarray) -> float:
+    return float(limit.weights @ draws_kw - limit.most_kw)
+
+
+def _in_every_step(wires: Wires, limits: list[WireLimit]) -> Wires:
+    """The wires with one slot for each of these limits."""
+
+    def by_step(values: list) -> np.ndarray:
+        return np.broadcast_to(values, (len(wires.usual_kw), *np.shape(values)))
+
+    return replace(
+        wires,
+        names=by_step([limit.name for limit in limits]),
+        weights=by_step([limit.weights for limit in limits]),
+        most_kw=by_step([limit.most_kw for limit in limits]),
+        per_kw=by_step([limit.per_kw for limit in limits]),
+        by_name={limit.name: limit for limit in limits},
+    )
