@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import iesagg
-from iesagg.errors import LeftOut, cause
+from iesagg.errors import cause
 
 if TYPE_CHECKING:
     from iesagg.case import Case
@@ -49,6 +49,9 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
 ]
 NoCache = Annotated[bool, typer.Option("--no-cache", help="Reuse nothing, and keep nothing.")]
+Simplify = Annotated[
+    bool, typer.Option("--simplify", help="Drop the terms that this command cannot carry.")
+]
 
 
 def _warn(message: object, *_: Any, **__: Any) -> None:
@@ -78,24 +81,27 @@ def _read(folder: Path | None, start: datetime.datetime | None, days: int | None
     return case
 
 
+def _say_what_was_dropped(case: "Case") -> None:
+    from iesagg.case.simplify import notes_of_dropped
+
+    for note in notes_of_dropped(case):
+        typer.echo(note)
+
+
 @contextmanager
-def _working(
-    command: str, out: Path, jobs: int | None, scheduler: str | None, no_cache: bool
-) -> Iterator[None]:
+def _working(out: Path, jobs: int | None, scheduler: str | None, no_cache: bool) -> Iterator[None]:
     """Set up the cache, the workers and the warnings, and at the end say where the results are."""
     if no_cache:
         os.environ["IESAGG_CACHE"] = "off"
     with iesagg.workers(jobs, scheduler, progress=True), warnings.catch_warnings():
-        # The other commands say in their notes what they leave out.
-        warnings.simplefilter("once" if command in ("units", "audit") else "ignore", LeftOut)
         warnings.showwarning = _warn
         yield
     typer.echo(f"Results are in {out}")
 
 
 def _finish(result: Any, out: Path) -> None:
-    from iesagg.solving.reuse import drop_reused
     from iesagg.report.console import headline
+    from iesagg.solving.reuse import drop_reused
 
     drop_reused()
     gc.collect()  # The report can then have the memory of the models.
@@ -167,7 +173,7 @@ def plan(
     """Recommend who joins, how they run and who pays what."""
     _check_out(out, "plan")
     read = _read(case, start, days)
-    with _working("plan", out, jobs, scheduler, no_cache):
+    with _working(out, jobs, scheduler, no_cache):
         _finish(iesagg.plan(read, members), out)
 
 
@@ -185,7 +191,7 @@ def backtest(
     """Find how much of the plan's savings is left when nobody knows tomorrow."""
     _check_out(out, "backtest")
     read = _read(case, start, days)
-    with _working("backtest", out, jobs, scheduler, no_cache):
+    with _working(out, jobs, scheduler, no_cache):
         _finish(iesagg.backtest(read, members), out)
 
 
@@ -199,15 +205,20 @@ def units(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
+    simplify: Simplify = False,
 ) -> None:
     """Find the baselines and virtual units."""
+    from iesagg.paper.omissions import for_paper
     from iesagg.report import write_units
 
     _check_out(out, "units")
     read = _read(case, start, days)
-    with _working("units", out, jobs, scheduler, no_cache):
+    if simplify:
+        read = read.simplified()
+    with _working(out, jobs, scheduler, no_cache):
         found = iesagg.virtual_units(read, members)
-        write_units(read, iesagg.baselines(read), found, out)
+        write_units(read, iesagg.baselines(for_paper(read)), found, out)
+        _say_what_was_dropped(read)
 
 
 @app.command()
@@ -225,6 +236,7 @@ def run(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
+    simplify: Simplify = False,
 ) -> None:
     """Run the paper's method, and check its pick against the devices."""
     _check_out(out, "run")
@@ -233,7 +245,9 @@ def run(
         read = read.replace(search={"seed": seed})
     if exhaustive:
         read = read.replace(search={"exhaustive": True})
-    with _working("run", out, jobs, scheduler, no_cache):
+    if simplify:
+        read = read.simplified()
+    with _working(out, jobs, scheduler, no_cache):
         _finish(iesagg.run(read, model.value, members), out)
 
 
@@ -245,8 +259,10 @@ def audit(
     start: Start = None,
     days: Days = None,
     no_cache: NoCache = False,
+    simplify: Simplify = False,
 ) -> None:
     """Find the closest that the devices can follow a schedule."""
+    from iesagg.case.simplify import TERMS, without
     from iesagg.files.schedule import read_schedule
     from iesagg.report import write_audit
     from iesagg.report.console import audit_lines
@@ -254,10 +270,13 @@ def audit(
     _check_out(out, "audit")
     read = _read(case, start, days)
     table = read_schedule(schedule, read)
-    with _working("audit", out, None, None, no_cache):
+    if simplify:  # An audit solves the devices, so it keeps their limits.
+        read = without(read, [term for term in TERMS if not term.of_devices])
+    with _working(out, None, None, no_cache):
         result = iesagg.audit(read, table)
         write_audit(result, out)
         typer.echo("\n".join(audit_lines(result, read.settings.currency)))
+        _say_what_was_dropped(read)
 
 
 def main() -> None:

@@ -14,10 +14,6 @@ class Infeasible(RuntimeError):
     """The input is well formed, but no day or plan meets it. The message names the cause."""
 
 
-class LeftOut(UserWarning):
-    """A result leaves out a term that the case has. The message says which, and what honours it."""
-
-
 def cause(error: Exception) -> str | None:
     """What to tell the user, or ``None`` if the error is a fault of the program's."""
     if isinstance(error, InputError | Infeasible):

@@ -3,7 +3,7 @@
 Virtual units and fronts need convex and independent days, given devices and one free meter.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -134,7 +134,25 @@ def beyond_the_paper(case: CaseData) -> list[Term]:
 
 def simplified(case: AnyCase) -> AnyCase:
     """The case without those terms."""
-    for term in TERMS:
+    return without(case, TERMS)
+
+
+class Dropped(str):
+    """A note that names the terms that a case has lost. Results that are found on it repeat it."""
+
+
+def without(case: AnyCase, terms: Iterable[Term]) -> AnyCase:
+    """The case without these terms, and with a note of those that it had."""
+    dropped = []
+    for term in terms:
         if term.is_in(case):
             case = term.dropped_from(case)
-    return case
+            dropped.append(term.name)
+    if not dropped:
+        return case
+    note = Dropped(f"The case was simplified, so these results leave out {', '.join(dropped)}.")
+    return case.unchecked(notes=(*case.notes, note))
+
+
+def notes_of_dropped(case: CaseData) -> list[str]:
+    return [str(note) for note in case.notes if isinstance(note, Dropped)]

@@ -11,6 +11,7 @@ from iesagg.model.site import fixed_spill
 from iesagg.paper.fairness import gini, marginal_price
 from iesagg.paper.front import max_penalty
 from iesagg.paper.merit_order import Dispatch, MeritOrder
+from iesagg.paper.omissions import for_paper
 from iesagg.paper.promises import Yardstick, likely_spill
 from iesagg.paper.screens import Screen, breach, fluctuation
 from iesagg.questions.baseline import baselines
@@ -29,7 +30,7 @@ class Genome:
     """
 
     def __init__(self, case: Case, members: tuple[str, ...] | None = None) -> None:
-        self.case = case
+        self.case = case = for_paper(case)
         self.sites = case.candidates if members is None else members
         #: How many of the genes are bits.
         self.bits = len(self.sites) if members is None else 0

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from iesagg.case import Case, candidate_names
+from iesagg.case.simplify import notes_of_dropped
 from iesagg.errors import Infeasible, InputError
 from iesagg.network import NetworkResult, check_network, power_flow
 from iesagg.paper.accounts import Accounts, accounts
@@ -82,7 +83,7 @@ def run(case: Case, model: str = "both", members: Iterable[str] | str | None = N
     base = baselines(daily)  # Eq. 4
 
     fronts = {}  # Eqs. 22-33, ranked by TOPSIS
-    notes: list[str] = []
+    notes = notes_of_dropped(case)
     if model != "paper":
         found = search(daily, members)
         fronts["firm"] = found.front

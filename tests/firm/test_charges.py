@@ -17,6 +17,7 @@ from iesagg.paper.cuts import Bounds, DailyCuts
 from iesagg.paper.firm_search import search
 from iesagg.paper.screens import every_membership
 from iesagg.paper.trials import try_membership
+from iesagg.sharing.conditions import Conditions
 from iesagg.sharing.worth import every_worth
 
 
@@ -125,7 +126,7 @@ def test_every_coalition_is_worth_its_own_optimum_less_joining_costs(town, limit
         savings(case, list(compress(case.candidates, bits)), case.community * int(bits[-1]))
         for bits in every_membership(3)[1:]
     ]
-    assert every_worth(case, case.candidates)[1:] == approx(expected, abs=1e-5)
+    assert every_worth(Conditions(case), case.candidates)[1:] == approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("town", [True, False])
@@ -193,7 +194,7 @@ def test_coalitions_with_devices_that_change_from_day_to_day(charge):
     )
     groups = [[], ["A"], ["B"], ["A", "B"]]
     expected = [savings(case, own, fixed) for fixed in ([], ["Town"]) for own in groups]
-    assert every_worth(case, ("A", "B")) == approx(expected, abs=1e-5)
+    assert every_worth(Conditions(case), ("A", "B")) == approx(expected, abs=1e-5)
     assert iesagg.firm_plan(case, "A+B").savings_per_day == approx(expected[-1], abs=1e-3)
 
 
