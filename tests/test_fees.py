@@ -103,10 +103,10 @@ def test_a_discount_needs_no_fixed_site():
 
 def test_the_papers_method_names_the_terms_that_it_cannot_carry():
     case = pair(0.1, "own").with_sites(network_charge={"Town": 0.2})
-    named = 'leave out sharing_fee, meter = "own", the sites\' own charges'
-    with pytest.warns(iesagg.LeftOut, match=named):
-        plan = iesagg.firm_plan(case, "A")
-    assert plan.savings_per_day == approx(240 * 0.7)
+    named = 'cannot carry sharing_fee, meter = "own", the sites\' own charges'
+    with pytest.raises(iesagg.InputError, match=named):
+        iesagg.firm_plan(case, "A")
+    assert iesagg.firm_plan(case.simplified(), "A").savings_per_day == approx(240 * 0.7)
 
 
 @pytest.mark.parametrize(("meter", "peaks"), [("shared", [0, 0]), ("own", [0, 20])])
@@ -166,12 +166,15 @@ def test_the_members_the_bills_and_the_verdict_against_every_coalition(seed, ter
     assert found.plan.savings_per_day == approx(best, abs=1e-3) == found.savings_bound_per_day
     assert table.gain_per_day.sum() == approx(best, abs=1e-2)
 
-    gains = table.gain_per_day
-    excess = {g: v - gains[list(g)].sum() for g, v in worth.items() if g <= set(gains.index)}
+    gains = table.gain_per_day.reindex(names, fill_value=0.0)
+    excess = {g: v - gains[list(g)].sum() for g, v in worth.items() if g & set(table.index)}
     whole = [v for g, v in excess.items() if town <= g or not town & g or len(g) == 1]
     assert stability["stable"] is bool(max(whole) < 1e-2)
     assert max(excess.values()) <= stability["split_community_bound_per_day"] + 1e-2
-    assert ("of any size" in stability["verdict"]) == (not table.transfer_per_day.any())
+    is_qualified = "as long as the fixed sites keep together" in stability["verdict"]
+    assert is_qualified == (stability["stable"] and stability["split_community_bound_per_day"] > 0)
+    if found.plan.members == case.candidates:
+        assert is_qualified == table.transfer_per_day.any()
 
     booked = found.plan.ledger.mean().groupby("item").sum()
     booked["energy"] += booked.get("network", 0)
@@ -246,7 +249,8 @@ def test_a_transfer_from_the_community_is_not_called_proof_for_a_part_of_it():
     tempted = savings(found.case, ["Town", "Town2"]) - gains[["Town", "Town2"]].sum()
     assert tempted == approx(5 * 10 / 45, abs=1e-2) and stability["stable"]
     assert stability["split_community_bound_per_day"] == approx(5, abs=1e-2)
-    assert "not proven of a group with only part of it" in stability["verdict"]
+    assert "as long as the fixed sites keep together" in stability["verdict"]
+    assert "some of the fixed sites might gain, by at most 5.00" in stability["particulars"][-1]
 
 
 @pytest.mark.parametrize(("plant", "stable"), [(20, True), (1, False)])
@@ -257,8 +261,8 @@ def test_a_fixed_site_that_gives_up_a_cheaper_tariff_is_made_whole_or_named(plan
     found = iesagg.plan(case.with_sites(network_charge={"Town": 0}))
     assert found.plan.savings_per_day == approx(4.8 * plant - 48)
     assert found.stability["stable"] is stable is found.stability["individually_rational"]
-    assert "no transfer is needed" not in found.stability["verdict"]
-    assert "-0.00" not in found.stability["verdict"]
+    said = " ".join([found.stability["verdict"], *found.stability["particulars"]])
+    assert "no transfer is needed" not in said and "-0.00" not in said
 
 
 def test_the_files_and_the_page_answer_a_member_and_a_site_that_stays_out(tmp_path):

@@ -31,6 +31,7 @@ ITEM_NAMES = {
     "energy": "Energy",
     "network": "Network charge",
     "peak": "Demand charge",
+    "standing": "Standing charge",
     "fee": "Sharing fee",
     "gas": "Gas",
     "upkeep": "Upkeep",
@@ -38,6 +39,7 @@ ITEM_NAMES = {
     "starts": "Starts",
     "refill": "Refilling stores",
     "congestion": "Congestion",
+    "rules": "Your own rules",
     "joining": "Joining",
     "transfer": "Transfer",
 }

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from iesagg.case.messages import a_day, listed
+from iesagg.planning.investments import Investments
 from iesagg.planning.recommendation import Recommendation
 from iesagg.questions.limits import in_words
 from iesagg.report import limits, summaries
@@ -16,6 +18,8 @@ from iesagg.report.tables import network_tables, plan_tables, site_tables
 def advice(result: Recommendation) -> str:
     """Who should join, in a sentence. It says "should" only of what beats nobody joining."""
     case = result.case
+    if not result.plan.members and len(case.sites) == 1:
+        return f"{case.sites[0].name} is the only site, so it has nobody to share with."
     if not result.plan.members:
         return "No candidate joins, as asked." if result.members_given else "Nobody should join."
     who = listed(result.plan.members)
@@ -52,6 +56,8 @@ def proof(result: Recommendation) -> str:
     """What the bound proves."""
     rival = "way to run these members" if result.members_given else "membership or way of running"
     case = result.case
+    if np.isinf(gap(result)):
+        return "This is the best membership that was tried. It is not proven that none saves more."
     proven = "It is proven"
     if result.limits.linearised:
         proven = "On the network as it was linearised for this plan, it is proven"
@@ -66,10 +72,32 @@ def proof(result: Recommendation) -> str:
 
 
 def building(result: Recommendation) -> str:
-    """What the members invest, in a sentence; nothing if the case has no optional device."""
+    """Who should invest, whether they join or not; nothing if the case has no optional device."""
     built = result.investments
     if built is None:
         return ""
+    chosen = built.table[built.table["share"] > 0]
+    if chosen.empty:
+        return "No optional device is worth building."
+    said = [_members_build(result, built)] if result.plan.members else []
+    outside = chosen[~chosen["site"].isin(result.plan.members)]
+    if len(outside):
+        said.append(_others_build(result, outside))
+    return " ".join(said)
+
+
+def _others_build(result: Recommendation, rows: pd.DataFrame) -> str:
+    """What the sites that stay out should build, given their rows of `Investments.table`."""
+    sites = rows["site"].unique().tolist()
+    spent = f"{rows['capital_cost'].sum():,.0f} {result.case.settings.currency}"
+    if len(sites) > 1:
+        return f"Each by itself, {listed(sites)} should build devices for {spent} in all."
+    sizes = zip(rows["power_kw"], rows["device"], strict=True)
+    devices = listed([f"{kw:,.1f} kW of {device}" for kw, device in sizes], "devices")
+    return f"By itself, {sites[0]} should build {devices}, for {spent}."
+
+
+def _members_build(result: Recommendation, built: Investments) -> str:
     if not built.investment:
         return "No member builds anything."
     spent = f"The members invest {built.investment:,.0f} {result.case.settings.currency}."
@@ -100,6 +128,7 @@ def headline(result: Recommendation) -> list[str]:
         *lines,
         proof(result),
         result.stability["verdict"],
+        *result.stability["particulars"],
         region_line(case, plan, result.baselines),
         *limits.cost_lines(result),
         *limits.worth_lines(result),

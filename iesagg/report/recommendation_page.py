@@ -96,14 +96,22 @@ def _bills(result: Recommendation) -> dict[str, Any]:
 
 
 def _price_facts(result: Recommendation) -> dict[str, Any]:
-    """Whether taking and giving have two prices, and in how many steps they leave the tariff."""
+    """Whether taking and giving have two prices, and when and why they leave the tariff."""
     case = result.case
     slight = SLIGHT * Scale.of(case).price
     take, give = by_day(case, result.prices), by_day(case, result.give_prices)
+    buy, sell = plots.comparable_buy_price(case), case.sell_price
+    causes = [name for name in result.limits.table.index if name.startswith("[cluster]")]
+    if case.rules:
+        causes.append("your own rules")
+    if case.switched:
+        causes.append("holding each switch as planned")
     return {
         "two_prices": bool(np.any(abs(take - give) > slight)),
-        "above_tariff": np.count_nonzero(take > plots.comparable_buy_price(case) + slight),
-        "below_tariff": np.count_nonzero(give < case.sell_price - slight),
+        "inverted_steps": np.count_nonzero(sell > buy + slight),
+        "above_tariff": np.count_nonzero(take > np.maximum(buy, sell) + slight),
+        "below_tariff": np.count_nonzero(give < np.minimum(buy, sell) - slight),
+        "causes": " or ".join(causes),
     }
 
 

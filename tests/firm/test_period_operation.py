@@ -10,8 +10,11 @@ from real_sites import real_case
 from replay import replay, replay_site
 
 import iesagg
-from iesagg.planning.appraisal import members_of
-from iesagg.planning.benders import Groups
+from iesagg.model.cluster import Cluster
+from iesagg.planning.benders import GroupCosts
+from iesagg.sharing.conditions import Conditions
+from iesagg.sharing.groups import Group
+from iesagg.solving.solver import Solver
 
 TARIFF = {"gas_price": 3.0, "export_price": 0}
 
@@ -59,14 +62,14 @@ def test_the_grids_limits_hold_on_every_day():
     assert found.plan.peak_import_kw == approx(12)
 
 
-def test_a_site_that_needs_storage_across_days_has_a_plan_but_no_convex_baseline():
+def test_a_site_that_needs_storage_across_days_has_a_plan_but_none_with_daily_cycles():
     rows = [device("hydrogen_load", 2), device("electrolyser", 4, availability_profile="up")]
     rows += [device("hydrogen_tank", 4, energy_kwh=100), device("pv", 4, "Town")]
     period = {"days": 2, "storage": "period"}
     case = tiny(*rows, series={"up": hours(1) + hours(0)}, period=period, tariff=TARIFF)
     assert planned(case).plan.savings_per_day == approx(48)
     with pytest.raises(iesagg.Infeasible, match="hydrogen"):
-        iesagg.baselines(case)
+        iesagg.baselines(case.replace(period={"storage": "day"}))
 
 
 @pytest.mark.parametrize("maker, user", [("A", "Town"), ("Town", "A")])
@@ -95,34 +98,34 @@ def test_linear_additions_hold_in_firm_plans_units_and_audits():
     assert (units.min_kw.min(), units.max_kw.max()) == approx(case.site("S0").connection)
 
 
+def exact_cost(case, group):
+    """From one mixed-integer programme of just this group's sites."""
+    solver = Solver(Cluster(case, group.members, group.fixed(case)))
+    solver.stop_at(np.inf, 0.0, gap=1e-6)
+    try:
+        return solver.least(solver.cost) / case.days
+    except iesagg.Infeasible:
+        return np.inf
+
+
 @pytest.mark.parametrize("seed, cluster", [(0, {}), (1, {"max_import_kw": 520})])
 def test_bounds_hold_for_every_group_and_the_plan_is_within_its_gap(seed, cluster):
     case = real_case(seed, days=1 + (seed == 0), demand_charge=20).replace(cluster=cluster)
-    case = case.with_sites(joining_cost_per_day={"S1": 60}).in_full()
-    groups, exact = list(product([False, True], repeat=3))[1:], []
-    for group in groups:
-        program = (
-            iesagg.Operation(case, members_of(case, group), case.community * group[-1])
-            .compile()
-            .program
-        )
-        program.stop_at(1e-6)
-        try:
-            cost = program.solve()
-        except iesagg.Infeasible:
-            cost = np.inf
-        exact.append(cost / case.days)
-    bits = np.column_stack([groups, np.ones(len(groups))])
-    alone = iesagg.baselines(case).cost_per_day
-    known = Groups(case, np.r_[alone[["S0", "S1"]], alone[list(case.community)].sum()], True, 1e-6)
+    case = case.with_sites(joining_cost_per_day={"S1": 60})
+    groups = [Group.of_players(case, inside) for inside in product([False, True], repeat=3)][1:]
+    exact = {group: exact_cost(case, group) for group in groups}
+    known = GroupCosts.of(Conditions(case, cluster_limits=True))
     known.solve(groups[-2:])
-    for own, cost in zip(known.solved.values(), exact[-2:], strict=True):
-        assert own.least - 1e-2 <= cost <= own.cost + 1e-2
-        assert (bits @ own.cuts.T <= np.c_[exact] + 1e-2).all()
-        assert (bits[np.isfinite(exact)] @ own.barriers.T <= 1e-6).all()
+    shares_the_model = [group for group in groups if len(group.sites(case)) > 1]
+    for solved, appraisal in known.solved.items():
+        assert appraisal.least - 1e-2 <= exact[solved] <= appraisal.cost + 1e-2
+        assert appraisal.cut is not None or not appraisal.feasible
+        for group in shares_the_model:
+            assert appraisal.cut is None or appraisal.cut.total().at(group) <= exact[group] + 1e-2
+            if np.isfinite(exact[group]):
+                assert all(barrier.holds(group) for barrier in appraisal.barriers)
     found = planned(case)
-    each = [alone["S0"], alone["S1"] - 60, alone[list(case.community)].sum()]
-    best = (np.array(groups) @ each - exact)[::2].max()
+    best = max(known.cost_alone(group) - exact[group] for group in groups if group.community)
     assert found.plan.savings_per_day - 1e-2 <= best <= found.savings_bound_per_day + 1e-2
     assert found.savings_bound_per_day <= 1.01 * found.plan.savings_per_day + 1e-2
 

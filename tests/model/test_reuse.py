@@ -6,7 +6,8 @@ import weakref
 from pytest import approx
 
 import iesagg
-from iesagg.model.reuse import reused
+from iesagg.solving.reuse import reused
+from iesagg.solving.solver import Solver
 from tests.examples import device, tiny
 
 
@@ -14,8 +15,8 @@ def test_a_replaced_model_is_freed_without_waiting_for_the_collector():
     case = tiny(device("electric_load", 10), period={"days": 150, "storage": "period"})
     gc.disable()
     try:
-        model = weakref.ref(reused(case, ["A"]).model)
-        assert reused(case, ["A"]).model is model()
+        model = weakref.ref(reused(case, ["A"]).cluster.model)
+        assert reused(case, ["A"]).cluster.model is model()
         reused(case.replace(tariff={"network_charge": 1}), ["A"])
         assert model() is None
     finally:
@@ -26,13 +27,14 @@ def test_the_cost_of_a_cluster_limit_is_found_in_the_model_that_holds_it(monkeyp
     """The limit wastes 6 of the 10 kW of PV that the town leaves over, at 0.5 a kWh."""
     rows = device("pv", 14), device("electric_load", 4, "Town")
     case = tiny(*rows, tariff={"export_price": 0.5}, cluster={"max_export_kw": 4})
-    built, build = [], iesagg.Operation.quickest
+    built = []
+    build = Solver.of
 
-    def noted(case, sites, fixed=(), limits=False):
+    def noted(case, sites, fixed=(), limits=False, wires=None):
         built.append((*sites, *fixed) if limits else ())
-        return build(case, sites, fixed, limits)
+        return build(case, sites, fixed, limits=limits, wires=wires)
 
-    monkeypatch.setattr(iesagg.Operation, "quickest", noted)
+    monkeypatch.setattr(Solver, "of", noted)
     with iesagg.workers(1):
         assert iesagg.plan(case, "A").limits.cost_per_day == approx(24 * 6 * 0.5)
     assert built.count(("A", "Town")) == 1

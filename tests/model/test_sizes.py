@@ -9,9 +9,11 @@ from pytest import approx
 
 import iesagg
 from benchmarks.sizing import pypsa_sizing
-from iesagg import KINDS, InputError, Kind, LeftOut, Operation
-from iesagg.model import period
+from iesagg import KINDS, InputError, Kind, Operation
+from iesagg.model.cluster import Cluster
 from iesagg.model.sizes import annuity, as_built, shares_in
+from iesagg.solving.period import relax
+from iesagg.solving.solver import Solver
 from tests.examples import device, hours, random_case, tiny
 
 FREE_MONEY = {"accounts": {"discount_rate": 0}}
@@ -36,6 +38,13 @@ def evenings(a_day, kw=(2, 4, 6, 8), **battery):
     )
 
 
+def as_one_programme(case):
+    """Asking for an operation's model makes it solve the whole period at once."""
+    operation = Operation(case)
+    assert len(operation.model.meter.bought) == len(case.times)
+    return operation.solve()
+
+
 def built(case, dispatch):
     return list(shares_in(case, dispatch).values())
 
@@ -44,7 +53,7 @@ def built(case, dispatch):
 def test_a_battery_grows_while_its_last_kw_is_used_often_enough(a_day, share):
     case = evenings(a_day)
     cost = 2 * 5 - np.minimum([2, 4, 6, 8], 10 * share).mean() + a_day * share
-    for outcome in Operation(case).solve(), Operation(case, daily=True).solve():
+    for outcome in as_one_programme(case), Operation(case).solve():
         assert built(case, outcome.dispatch) == approx([share])
         assert outcome.cost_per_day == approx(cost)
         assert outcome.per_day.loc["A", "capital"] == approx(a_day * share)
@@ -140,7 +149,7 @@ def test_a_share_of_any_kind_is_an_ordinary_device_of_that_size(kind):
         for new in ([], [device(kind, 0.6, name="new", **scaled)])
     )
     op = Operation(tiny(*loads, *old, option(kind, 2, 0.01, **EVERY_KIND[kind]), **terms))
-    op.devices[-1][2].size.setub(0.6)
+    op.model.site[0].installed[-1].block.size.setub(0.6)
     assert op.solve().cost_per_day == approx(ordinary + 0.3 * 0.01, abs=1e-6)
     assert ordinary < without - 0.1
 
@@ -171,7 +180,7 @@ TERMS = [
 @pytest.mark.parametrize("seed", range(3))
 def test_decomposed_sizes_cost_what_one_programme_finds_and_what_they_cost_once_built(seed):
     case = with_options(seed, **TERMS[seed])
-    whole, parts = Operation(case).solve(), Operation(case, daily=True).solve()
+    whole, parts = as_one_programme(case), Operation(case).solve()
     assert parts.cost_per_day == approx(whole.cost_per_day, rel=1e-7)
     shares = shares_in(case, parts.dispatch)
     assert any(0.01 < share < 0.99 for share in shares.values())
@@ -191,8 +200,8 @@ def test_no_coalition_can_build_its_way_to_less_than_its_bills(seed, max_days, m
     for count in range(3):
         for sites in combinations(case.candidates, count):
             for fixed in [(), case.community][not sites :]:
-                op = Operation(case, sites, fixed).compile()
-                cost, names = period.relax(op, range(2)).cost / 2, [*sites, *fixed]
+                cost = relax(Solver(Cluster(case, sites, fixed)), range(2)).cost / 2
+                names = [*sites, *fixed]
                 if set(sites) <= set(result.plan.members):
                     assert bills[names].sum() <= cost + 1e-3
             savings[sites] = result.baselines.cost_per_day[names].sum() - cost
@@ -205,9 +214,7 @@ def test_the_members_are_the_best_when_some_stay_out():
     case = with_options(4, sites=3, days=2).with_sites(joining_cost_per_day={"S0": 1e4, "S1": 5})
     result, alone = iesagg.least_cost(case), iesagg.baselines(case).cost_per_day
     savings = [
-        alone[[*sites, *case.community]].sum()
-        - Operation(case, sites).solve().cost_per_day
-        - 5 * ("S1" in sites)
+        alone[[*sites, *case.community]].sum() - Operation(case, sites).solve().cost_per_day
         for sites in [(), ("S1",), ("S2",), ("S1", "S2")]
     ]
     assert result.plan.savings_per_day == approx(max(savings)) == result.savings_bound_per_day
@@ -223,7 +230,7 @@ def test_a_sample_of_days_changes_only_where_the_search_starts():
 def test_measured_homes_agree_with_pypsa():
     pytest.importorskip("pypsa")
     case = iesagg.example("homes").replace(period={"days": 3})
-    ours, (cost, kw) = Operation(case, daily=True).solve(), pypsa_sizing(case)
+    ours, (cost, kw) = Operation(case).solve(), pypsa_sizing(case)
     assert ours.cost_per_day == approx(cost, rel=1e-6)
     assert ours.dispatch.groupby(["site", "device"])["built_kw"].first().sum() == approx(
         kw.sum(), rel=1e-3
@@ -247,9 +254,10 @@ def test_sizes_and_switches_are_chosen_together():
     assert Operation(real).solve().cost_per_day + 10 * share == approx(cost, rel=0.02)
 
 
-def test_the_papers_method_leaves_options_out_and_says_so():
-    with pytest.warns(LeftOut, match="optional devices"):
-        plan = iesagg.firm_plan(evenings(1), "A")
+def test_the_papers_method_builds_nothing_and_only_if_asked_to_simplify():
+    with pytest.raises(InputError, match="optional devices"):
+        iesagg.firm_plan(evenings(1), "A")
+    plan = iesagg.firm_plan(evenings(1).simplified(), "A")
     assert plan.schedule["A"].to_numpy() == approx(evenings(1).series["load"].to_numpy())
 
 

@@ -15,8 +15,10 @@ from pytest import approx
 from test_network import as_text
 
 import iesagg
-from iesagg import Infeasible, InputError, LeftOut
+from iesagg import Infeasible, InputError
+from iesagg.planning.dispatch import prices_of
 from iesagg.report.console import headline
+from iesagg.sharing.groups import Cut, Group
 
 IMPORT = "[region] max_import_kw"
 
@@ -133,12 +135,13 @@ def test_a_limit_that_binds_only_whole_switches_has_its_cost(table):
     assert f"Holding [{table}] max_export_kw costs 564" in " ".join(headline(result))
 
 
-def test_an_operation_holds_the_region_and_the_papers_method_says_that_it_does_not():
+def test_an_operation_holds_the_region_and_the_papers_method_stops_at_it():
     case = factory_and_depot(region={"max_import_kw": 1000})
     assert iesagg.Operation(case, ["Depot"]).solve().schedule["Depot"].iloc[18] == approx(100)
-    with pytest.warns(LeftOut, match=r"\[region\]"):
-        assert iesagg.firm_plan(case, case.candidates).peak_import_kw == approx(1400)
-    with pytest.warns(LeftOut, match="network.enforce"):
+    with pytest.raises(InputError, match=r"\[region\]"):
+        iesagg.firm_plan(case, case.candidates)
+    assert iesagg.firm_plan(case.simplified(), case.candidates).peak_import_kw == approx(1400)
+    with pytest.raises(InputError, match="network.enforce"):
         iesagg.Operation(two_buses())
 
 
@@ -328,7 +331,7 @@ def test_the_members_and_the_verdict_against_every_group(seed, share):
         for t, kw in enumerate(room):
             op.model.room.add(meter.bought[t] - meter.sold[t] <= kw)
         try:
-            cost = op.solve().cost_per_day + 3 * len(members) * (len(names) > 1)
+            cost = op.solve().cost_per_day
         except Infeasible:
             return -np.inf
         return base.cost_per_day[names].sum() - cost
@@ -338,12 +341,13 @@ def test_the_members_and_the_verdict_against_every_group(seed, share):
     best = max(worth(own, case.community, False) for own in subsets)
     assert result.plan.savings_per_day == approx(best, abs=1e-3)
     assert len(result.limits.table) and together(result).max() <= most + 1e-4
-    gains, members = result.settlement["gain_per_day"], set(result.plan.members)
+    inside = set(result.settlement.index)
+    gains = result.settlement["gain_per_day"].reindex(usual.columns, fill_value=0.0)
     excess = max(
         worth(own, fixed, True) - gains[[*own, *fixed]].sum()
         for own in subsets
         for fixed in ((), case.community)
-        if set(own) <= members and (own or fixed) and (set(own), fixed) != (members, case.community)
+        if inside & {*own, *fixed}
     )
     assert result.stability["gain_by_leaving_per_day"] == approx(max(excess, 0), abs=1e-2)
     assert result.stability["stable"] == (excess < 1e-2)
@@ -406,13 +410,12 @@ def test_the_cuts_bound_every_membership_when_the_rows_differ_from_day_to_day():
     buses = {"Town": 2, "Town2": 3, "S0": 3, "S1": 3, "S2": 2, "S3": 3}
     case = wired(case, [(1, 2, 0.01, 0.01, 0), (2, 3, 0.01, 0.01, 0)], buses)
     most = 0.8 * iesagg.power_flow(case).flow_kva[1].max()
-    groups = iesagg.least_cost(case.replace(network={"ratings_kva": {"1-2": most}})).groups
-    every = [(*bits, True) for bits in itertools.product([False, True], repeat=4)]
-    groups.solve(every)
-    costs = np.array([groups.solved[group].cost for group in every])
-    floors = np.array(groups.cuts)[:, 0] @ np.array([[*group, 1] for group in every]).T
-    assert sum(bool(own.limits) for own in groups.solved.values()) > 8
-    assert (floors <= costs + 1e-4).all()
+    costs = iesagg.least_cost(case.replace(network={"ratings_kva": {"1-2": most}})).costs
+    every = [Group(case.candidates, joins) for joins in itertools.product([False, True], repeat=4)]
+    costs.solve(every)
+    assert sum(bool(appraisal.limits) for appraisal in costs.solved.values()) > 8
+    for group in every:
+        assert Cut.stack(costs.cuts).at(group).max() <= costs.solved[group].cost + 1e-4
 
 
 @pytest.mark.parametrize("charge", [0, 20])
@@ -424,15 +427,17 @@ def test_cuts_mixed_day_by_day_are_sharper_and_still_bound_every_group_that_leav
     case = case.replace(tariff={"demand_charge": charge, "network_charge": 0.2, "gas_price": 3})
     most = 0.85 * together(iesagg.plan(case)).max()
     found = iesagg.least_cost(case.replace(region={"max_import_kw": most}), case.candidates)
-    groups, exact = (found.groups.without_limits() for _ in range(2))
-    every = [bits for bits in itertools.product([False, True], repeat=4) if sum(bits) > 1]
+    groups, exact = (found.costs.for_leavers() for _ in range(2))
+    flags = itertools.product([False, True], repeat=4)
+    every = [Group.of_players(case, inside) for inside in flags if sum(inside) > 1]
     exact.solve(every)
-    groups.learn(found.groups.prices(found.group))
+    prices = prices_of(found.costs, found.group)
+    groups.learn(prices.cut, prices.daily)
     groups.solve(every[:2])
     assert len(groups.daily) == 3 and any(own.limits for own in exact.solved.values())
     assert sum(map(groups.sharpen, every[2:]))
     for group in every:
-        floor = (np.array(groups.cuts) @ [*group, 1]).max(axis=0).sum()
+        floor = Cut.stack(groups.cuts).at(group).max(axis=0).sum()
         assert floor <= exact.solved[group].cost + 1e-4
 
 

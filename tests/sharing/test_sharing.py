@@ -8,10 +8,13 @@ import pytest
 from pytest import approx
 
 from iesagg.case import make_case
-from iesagg.model.period import stretches
+from iesagg.paper import sampling, shares
 from iesagg.paper.firm_plans import firm_plan
-from iesagg.sharing import sampling, shapley, share, shares
-from iesagg.sharing.worth import costs_alone, every_worth, span_game
+from iesagg.sharing import shapley, share
+from iesagg.sharing.conditions import Conditions
+from iesagg.sharing.games import every_coalition
+from iesagg.sharing.worth import coalition, costs_alone, every_worth, savings_on
+from iesagg.solving.period import stretches
 
 
 def market(kw, fixed=(), **tables):
@@ -140,7 +143,7 @@ def test_members_who_add_nothing_get_nothing():
 
 def test_warm_worths_equal_plans_solved_from_scratch():
     case = varied(3, 2)
-    worth = every_worth(case, case.candidates)
+    worth = every_worth(Conditions(case), case.candidates)
     for mask in range(8):
         members = tuple(name for i, name in enumerate(case.candidates) if mask >> i & 1)
         assert worth[mask | 8] == approx(firm_plan(case, members).savings_per_day, abs=1e-4)
@@ -158,13 +161,21 @@ def test_pooling_linear_programmes_leaves_a_core():
 def test_sampled_intervals_cover_the_exact_values(days, monkeypatch):
     """Twelve days are more than the samples can visit, so the days are sampled too."""
     case = varied(4, days, accounts={"shapley_samples": 32})
-    members, alone = case.candidates, costs_alone(case, case.candidates)
-    games = [
-        span_game(case, members, *day) for day in zip(stretches(case, True), alone, strict=True)
+    members = case.candidates
+    parts = stretches(case, shortest=True)
+    alone = costs_alone(case, parts)
+    every = [coalition(case, members, inside) for inside in every_coalition(5)]
+    daily = [
+        savings_on(Conditions(case), members, day, costs, every)
+        for day, costs in zip(parts, alone, strict=True)
     ]
-    daily = [list(map(game, range(32))) for game in games]
-    # Each coalition is solved once, so that many seeds are cheap.
-    monkeypatch.setattr(sampling, "span_game", lambda _, __, day, ___: games[day[0]])
+
+    def known_savings(conditions, members, day, alone, groups):
+        """Each coalition is solved once, so that many seeds are cheap."""
+        known = dict(zip(every, daily[day.start], strict=True))
+        return [known[group] for group in groups]
+
+    monkeypatch.setattr(sampling, "savings_on", known_savings)
     monkeypatch.setattr(sampling, "costs_alone", lambda *_: alone)
     monkeypatch.setattr(sampling, "spread", lambda f, tasks, _: [f(*task) for task in tasks])
     worth = np.mean(daily, axis=0)
@@ -172,9 +183,9 @@ def test_sampled_intervals_cover_the_exact_values(days, monkeypatch):
     errors, margins = [], []
     for seed in range(60):
         seeded = case.replace(search={"seed": seed})
-        found = sampling.sample_shapley(seeded, members, worth[-1], worth[-1] - worth[16])
-        errors.append(np.concatenate([found[0], found[2][:4]]) - exact)
-        margins.append(np.concatenate([found[1], found[3][:4]]))
+        ours, theirs = sampling.sample_shapley(seeded, members, worth[-1], worth[-1] - worth[16])
+        errors.append(np.concatenate([ours.values, theirs.values[:4]]) - exact)
+        margins.append(np.concatenate([ours.margins, theirs.margins[:4]]))
     assert 0.9 <= np.mean(np.abs(errors) <= margins) < 1
     assert (np.abs(np.mean(errors, axis=0)) < 4 * np.std(errors, axis=0) / np.sqrt(60)).all()
     assert not np.allclose(errors[0], errors[1])
