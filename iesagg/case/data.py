@@ -31,6 +31,8 @@ class CaseData:
     notes: tuple[str, ...] = ()
     #: The reader's own constraints and costs. See `with_rules`.
     rules: tuple[Callable[[Any], None], ...] = ()
+    #: Whether each day stands by itself, as in the paper's method. See `simplified`.
+    days_apart: bool = False
 
     # The period
 

@@ -47,7 +47,8 @@ class Device(Frozen):
     energy_kwh: float | None = Field(default=None, ge=0, le=1e10)
     soc_min: float = Field(default=0.0, ge=0, le=1)
     soc_max: float = Field(default=1.0, ge=0, le=1)
-    soc_initial: float = Field(default=0.5, ge=0, le=1)
+    #: If it is empty, the plan chooses the level at which a store begins and ends.
+    soc_initial: float | None = Field(default=None, ge=0, le=1)
     cost_per_kwh: float = Field(default=0.0, ge=0, le=1e9)
     loss_per_hour: float = Field(default=0.0, ge=0, lt=1)
     ramp_kw_per_min: float | None = Field(default=None, ge=0)
@@ -114,7 +115,9 @@ class Device(Frozen):
                 f"efficiency is {self.efficiency:g}, but for {self.kind} it is at most {best}. "
                 "Write 0.95 or 95%, not 95."
             )
-        if not self.soc_min <= self.soc_initial <= self.soc_max:
+        if self.soc_min > self.soc_max:
+            raise ValueError(f"soc_min ({self.soc_min:g}) is above soc_max ({self.soc_max:g}).")
+        if self.soc_initial is not None and not self.soc_min <= self.soc_initial <= self.soc_max:
             raise ValueError(
                 f"soc_initial ({self.soc_initial:g}) must lie between "
                 f"soc_min ({self.soc_min:g}) and soc_max ({self.soc_max:g})."

@@ -127,7 +127,11 @@ class Case(CaseData):
         return dataclasses.replace(self, rules=(*self.rules, *rules)) if rules else self
 
     def simplified(self) -> "Case":
-        """A copy without the terms that the paper's method cannot carry, such as a sharing fee."""
+        """The case as the paper's method takes it.
+
+        The terms that it cannot carry, such as a sharing fee, are dropped. Each day stands by
+        itself: stores are back every midnight, and ramps start afresh.
+        """
         return simplified(self)
 
     def _facts(self) -> dict[str, str]:

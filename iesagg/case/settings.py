@@ -53,7 +53,7 @@ class Period(Frozen):
     days: int = Field(ge=1, le=1100)
     step_minutes: Literal[15, 30, 60] = 60
     timezone: Zone | None = None
-    storage: Literal["day", "period"] = "day"
+    storage: Literal["day", "period"] = "period"
 
     @property
     def times(self) -> pd.DatetimeIndex:

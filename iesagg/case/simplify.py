@@ -132,9 +132,26 @@ def beyond_the_paper(case: CaseData) -> list[Term]:
     return [term for term in TERMS if term.is_in(case)]
 
 
+def day_by_day(case: AnyCase) -> AnyCase:
+    """The case as the paper takes it: no day hands a store's energy or a ramp to the next.
+
+    A store with no ``soc_initial`` is half full at midnight, or as near to that as it may be.
+    """
+    if case.days_apart:
+        return case
+
+    def half_full(site: str, device: Device) -> Device:
+        if device.soc_initial is not None or not device.spec.has("soc_initial"):
+            return device
+        level = min(max(0.5, device.soc_min), device.soc_max)
+        return device.model_copy(update={"soc_initial": level})
+
+    return case.changed(half_full).unchecked(days_apart=True)
+
+
 def simplified(case: AnyCase) -> AnyCase:
-    """The case without those terms."""
-    return without(case, TERMS)
+    """The case without those terms, and `day_by_day`."""
+    return day_by_day(without(case, TERMS))
 
 
 class Dropped(str):

@@ -26,9 +26,6 @@ def grid_limits(block: pyo.Block, span: Span, meter: pyo.Block) -> None:
     # Where sharing is counted, what is not shared is bought and sold in the same step.
     both_ways = meter.component("shared") is not None
 
-    def net_import(t: int) -> pyo.Expression:
-        return meter.bought[t] - meter.sold[t]
-
     @block.Constraint(span.steps)
     def max_import_kw(b: pyo.Block, t: int) -> object:
         """Eqs. 23 and 28: the peak covers every step's import."""
@@ -41,9 +38,18 @@ def grid_limits(block: pyo.Block, span: Span, meter: pyo.Block) -> None:
         exported = meter.sold[t] - meter.bought[t] if both_ways else meter.sold[t]
         return exported <= b.greatest["max_export_kw"]
 
-    ramped = [t for day in span.days for t in day[1:]]
+    if limits.max_grid_ramp_kw is not None:
+        _ramp_at_the_meter(block, span, meter)
 
-    @block.Constraint(ramped if limits.max_grid_ramp_kw is not None else [], [UP, DOWN])
+
+def _ramp_at_the_meter(block: pyo.Block, span: Span, meter: pyo.Block) -> None:
+    block.net_import = pyo.Expression(span.steps, rule=lambda _, t: meter.bought[t] - meter.sold[t])
+    if span.time_runs_on:
+        block.net_import_before = pyo.Var()
+        span.state("net_import_kw", block.net_import_before, block.net_import)
+
+    @block.Constraint(span.ramped, [UP, DOWN])
     def max_grid_ramp_kw(b: pyo.Block, t: int, way: int) -> object:
         """The convex companion of Eq. 30."""
-        return way * (net_import(t) - net_import(t - 1)) <= b.greatest["max_grid_ramp_kw"]
+        before = b.net_import[t - 1] if t else b.net_import_before
+        return way * (b.net_import[t] - before) <= b.greatest["max_grid_ramp_kw"]

@@ -1,6 +1,6 @@
 """What ties a case's days together, or makes them differ by more than the numbers of its series.
 
-Where nothing does, one day's model can stand for every day.
+Where nothing does but the states that one day hands to the next, one day's model can stand for all.
 """
 
 from collections import Counter
@@ -30,18 +30,30 @@ _repeating: WeakKeyDictionary[Case, dict[Device, bool]] = WeakKeyDictionary()
 
 
 def links(case: Case, sites: Iterable[str] | None = None) -> tuple[str, ...]:
-    """What keeps these sites, by default all, from being solved as one LP a day."""
+    """What, at these sites or by default all, needs a model of the whole period."""
     names = [site.name for site in case.sites] if sites is None else list(sites)
     devices = [device for name in names for device in case.site(name).devices]
     found = {
         **{column: any(getattr(device, column) for device in devices) for column in SWITCHES},
-        'storage = "period"': case.settings.period.storage == "period",
         OVERNIGHT: any(d.family == "vehicles" and case.departure(d) for d in devices),
         INVERTED: case.inverted(names),
         RULES: bool(case.rules),
         OWN_KINDS: not all(repeats_daily(case, device) for device in devices),
     }
     return tuple(term for term, present in found.items() if present)
+
+
+def hands_on(case: Case) -> bool:
+    """Whether some day of the case takes over a state, such as a store's level or a ramp."""
+    if case.days_apart or case.days == 1:
+        return False
+    devices = [device for site in case.sites for device in site.devices]
+    ramps = any(device.ramp_kw_per_min is not None for device in devices)
+    if case.settings.period.storage == "period":
+        levels = any(device.family in ("store", "building") for device in devices)
+    else:
+        levels = any(device.family == "store" and device.soc_initial is None for device in devices)
+    return ramps or levels or case.settings.cluster.max_grid_ramp_kw is not None
 
 
 def repeats_daily(case: Case, device: Device) -> bool:

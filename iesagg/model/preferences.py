@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyomo.core as pyo
 
+from iesagg.model.site import SHIFTERS
 from iesagg.model.span import Span
 
 #: Variables, each with its weight or a weight for each of its steps. The least sum is preferred.
@@ -41,6 +42,20 @@ def at_the_meter(model: pyo.Block, span: Span, parties: Sequence[pyo.Block]) -> 
     ]
     if model.limits.component("greatest") is not None:
         preference.append((model.limits.greatest["max_import_kw"], 10.0))
+    if span.time_runs_on:
+        preference += _against_waste(model, span)
+    return preference
+
+
+def _against_waste(model: pyo.Block, span: Span) -> Preference:
+    """A store's losses count for more than curtailment, so it never burns off a surplus."""
+    preference: Preference = []
+    for site in model.site.values():
+        for _, device, block in site.installed:
+            if device.family in ("store", *SHIFTERS):
+                round_trip = span.period.efficiency(device).min() ** 2
+                lost_per_kwh = 1 / round_trip - 1
+                preference.append((block.discharge, span.hours * (0.01 + 3 * lost_per_kwh)))
     return preference
 
 

@@ -13,16 +13,15 @@ TRIPS = {"converter": [DOWN], "vehicles": [UP]}
 
 
 def ramp_limit(block: pyo.Block, device: Device, span: Span) -> None:
-    """Add ``block.ramp``, whose first index is the step. Each cycle starts afresh."""
+    """Add ``block.ramp``, whose first index is the step. The period may begin at any flow."""
     assert device.ramp_kw_per_min is not None
     most_kw = device.ramp_kw_per_min * 60 * span.hours
     main = block.supply[device.main_carrier]
-    steps = [t for cycle in span.cycles for t in cycle[1:]]
-    if span.unbroken:
+    steps = span.ramped
+    if span.time_runs_on:
         block.main = pyo.Expression(span.steps, rule=lambda _, t: main(t))
         block.main_before = pyo.Var()
         span.state("main_kw", block.main_before, block.main)
-        steps = list(span.steps)
 
     def change(t: int) -> pyo.Expression:
         return main(t) - (main(t - 1) if t else block.main_before)

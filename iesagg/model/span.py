@@ -56,6 +56,10 @@ class State(NamedTuple):
     #: Its value before the first step, and at the end of every step.
     before: pyo.Var
     after: pyo.Var | pyo.Expression
+    #: If it must end the period where it began, the constraint that says so of the model's steps.
+    closing: pyo.Constraint | None = None
+    #: If the period begins with a given value, the constraint that says so.
+    opening: pyo.Constraint | None = None
 
 
 def _zero(case: Case) -> np.ndarray:
@@ -71,7 +75,8 @@ class Span:
     """The steps of one model. Blocks take their series through it, and book in its `ledger`.
 
     With ``one_day``, the model has the steps of the period's first day only, and stands for every
-    day: the others differ from it only in what is declared here to follow the series.
+    day: the others differ from it only in what is declared here to follow the series, and in
+    the states that they take over.
     """
 
     def __init__(self, period: Case, one_day: bool = False) -> None:
@@ -85,10 +90,10 @@ class Span:
         self.steps = range(self.case.days * count)
         #: The steps of each day.
         self.days = [self.steps[first : first + count] for first in self.steps[::count]]
-        #: Whether stores and ramps reach across midnight.
-        self.unbroken = period.settings.period.storage == "period"
-        #: The runs of steps after each of which stores are back, and ramps start afresh.
-        self.cycles = [self.steps] if self.unbroken else self.days
+        #: Whether each day takes over from the one before.
+        self.time_runs_on = not period.days_apart
+        #: The steps in which a ramp limit holds.
+        self.ramped = [t for t in self.steps if self.time_runs_on or t % count]
         self.ledger = Ledger(self.steps)
         self.bounded: list[Bounded] = []
         self.coefficients: list[Coefficient] = []
@@ -138,9 +143,9 @@ class Span:
         self.capacities.append(capacity)
         return capacity
 
-    def state(self, name: str, before: pyo.Var, after: pyo.Var | pyo.Expression) -> None:
+    def state(self, name: str, before: pyo.Var, after: Any, **ends: pyo.Constraint | None) -> None:
         """Declare a `State`."""
-        self.states.append(State(name, before, after))
+        self.states.append(State(name, before, after, **ends))
 
     def is_by_step(self, component: Any) -> bool:
         """Whether a Pyomo component has one member for each step."""

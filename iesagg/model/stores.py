@@ -14,11 +14,11 @@ from iesagg.model.span import Span
 
 
 class Levels(NamedTuple):
-    """The kWh between which a device stores, and those at which it starts."""
+    """The kWh between which a device stores, and those at which it starts, if they are given."""
 
     least: float
     most: float
-    initial: float
+    initial: float | None
 
 
 def _two_way(block: pyo.Block, device: Device, span: Span) -> None:
@@ -44,7 +44,8 @@ def store(block: pyo.Block, device: Device, span: Span) -> None:
         return b.charge[t] + b.discharge[t] <= power[t]
 
     size = device.energy_kwh or 0.0
-    levels = Levels(size * device.soc_min, size * device.soc_max, size * device.soc_initial)
+    initial = None if device.soc_initial is None else size * device.soc_initial
+    levels = Levels(size * device.soc_min, size * device.soc_max, initial)
     _level(block, device, span, levels)
     if device.exclusive:
         block.charging = pyo.Var(span.steps, domain=pyo.Binary)
@@ -64,19 +65,15 @@ def building(block: pyo.Block, device: Device, span: Span) -> None:
 
 
 def _level(block: pyo.Block, device: Device, span: Span, levels: Levels) -> None:
-    """What is stored stays within its levels, and ends each cycle where it began."""
+    """What is stored stays within its levels."""
     block.levels = levels
-    least, most, initial = levels
     kept = (1 - device.loss_per_hour) ** span.hours
     efficiency = efficiency_of(block, device, span)
-    block.stored = pyo.Var(span.steps, bounds=(least, most))
-    for cycle in span.cycles:
-        block.stored[cycle[-1]].bounds = (initial, initial)
-    if span.one_day:  # No day hands anything to the next.
-        block.stored_before = initial
+    block.stored = pyo.Var(span.steps, bounds=(levels.least, levels.most))
+    if span.period.days_apart or span.period.settings.period.storage == "day":
+        _back_every_midnight(block, span, levels)
     else:
-        block.stored_before = pyo.Var(bounds=(initial, initial))
-        span.state("stored_kwh", block.stored_before, block.stored)
+        _back_at_the_end(block, span, levels)
 
     @block.Constraint(span.steps)
     def stored_energy(b: pyo.Block, t: int) -> object:
@@ -84,6 +81,32 @@ def _level(block: pyo.Block, device: Device, span: Span, levels: Levels) -> None
         before = b.stored[t - 1] if t else b.stored_before
         flow = efficiency[t] * b.charge[t] - b.discharge[t] / efficiency[t]
         return b.stored[t] == kept * before + span.hours * flow
+
+
+def _back_at_the_end(block: pyo.Block, span: Span, levels: Levels) -> None:
+    """The store ends the period where it began."""
+    block.stored_before = pyo.Var(bounds=(levels.least, levels.most))
+    block.closing = pyo.Constraint(expr=block.stored[span.steps[-1]] == block.stored_before)
+    if levels.initial is not None:
+        block.opening = pyo.Constraint(expr=block.stored_before == levels.initial)
+    ends = {"closing": block.closing, "opening": block.component("opening")}
+    span.state("stored_kwh", block.stored_before, block.stored, **ends)
+
+
+def _back_every_midnight(block: pyo.Block, span: Span, levels: Levels) -> None:
+    """The store is at one level at every midnight: the one that is given, or any."""
+    midnights = [day[-1] for day in span.days]
+    if levels.initial is None:
+        block.stored_before = pyo.Var(bounds=(levels.least, levels.most))
+        block.back = pyo.Constraint(midnights, rule=lambda b, t: b.stored[t] == b.stored_before)
+    else:
+        for t in midnights:
+            block.stored[t].bounds = levels.initial, levels.initial
+        if span.one_day:  # No day has anything to learn from the one before.
+            block.stored_before = levels.initial
+            return
+        block.stored_before = pyo.Var(bounds=(levels.initial, levels.initial))
+    span.state("stored_kwh", block.stored_before, block.stored)
 
 
 def flexible_load(block: pyo.Block, device: Device, span: Span) -> None:
@@ -127,7 +150,9 @@ def _charge_overnight(block: pyo.Block, device: Device, span: Span, departure: i
     block.levels = Levels(0.0, energy, min(energy, by_first_midnight))
     block.stored = pyo.Var(span.steps, bounds=(0, energy))
     block.stored_before = pyo.Var(bounds=(0, energy))
-    span.state("stored_kwh", block.stored_before, block.stored)
+    # The parts of a stay at the period's two ends count as one stay.
+    block.closing = pyo.Constraint(expr=block.stored[span.steps[-1]] == block.stored_before)
+    span.state("stored_kwh", block.stored_before, block.stored, closing=block.closing)
 
     @block.Constraint(span.steps)
     def stored_energy(b: pyo.Block, t: int) -> object:
@@ -140,8 +165,3 @@ def _charge_overnight(block: pyo.Block, device: Device, span: Span, departure: i
     def charged(b: pyo.Block, day: int) -> object:
         """They have their energy each time that they leave."""
         return b.stored[day * count + departure - 1] == energy
-
-    @block.Constraint()
-    def ends_meet(b: pyo.Block) -> object:
-        """The parts of a stay at the period's two ends count as one stay."""
-        return b.stored_before == b.stored[span.steps[-1]]

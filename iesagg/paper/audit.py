@@ -9,7 +9,7 @@ import pyomo.core as pyo
 from iesagg.case import Case, candidate_names
 from iesagg.errors import InputError
 from iesagg.model.cluster import Cluster
-from iesagg.model.links import links
+from iesagg.model.links import hands_on, links
 from iesagg.model.site import fixed_demand
 from iesagg.model.tariff import Flows
 from iesagg.paper.closed_form import cheapest_flows
@@ -89,7 +89,7 @@ def follower(case: Case, members: tuple[str, ...]) -> Solver:
 
     Its model is ``cluster.model``, and has a block in ``follows`` for each member.
     """
-    one_day = not links(case, [*members, *case.community])
+    one_day = not (links(case, [*members, *case.community]) or hands_on(case))
     cluster = Cluster(case, members, limits=False, one_day=one_day)
     model = cluster.model
     steps = cluster.span.steps

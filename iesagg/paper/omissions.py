@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from iesagg.case import Case
-from iesagg.case.simplify import beyond_the_paper
+from iesagg.case.simplify import beyond_the_paper, day_by_day
 from iesagg.errors import InputError
 from iesagg.model.links import repeats_daily
 
@@ -19,9 +19,7 @@ def for_paper(case: Case) -> Case:
                     f"{device.name} of {site.name} differ from day to day, or tie the days "
                     "together. `iesagg.plan` and `iesagg.backtest` can carry them."
                 )
-    if case.settings.period.storage != "day":
-        case = case.unchecked(period={"storage": "day"})
-    return _network_afterwards(case)
+    return _network_afterwards(day_by_day(case))
 
 
 def for_audit(case: Case) -> Case:

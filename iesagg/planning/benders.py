@@ -75,9 +75,17 @@ class GroupCosts:
 
     def deadline(self) -> float:
         """When, by ``time.monotonic``, a search that begins now should solve no more groups."""
-        if self.case.switched or self.case.rules:
-            return time.monotonic() + self.case.settings.solver.time_limit_seconds
-        return np.inf
+        return time.monotonic() + self.case.settings.solver.time_limit_seconds
+
+    @property
+    def leeway(self) -> float:
+        """Money within which a search may end, since long periods are solved no more exactly."""
+        rolled = [
+            appraisal.cost - appraisal.least
+            for appraisal in self.solved.values()
+            if any(found.states is not None for found in appraisal.found)
+        ]
+        return max(rolled, default=0.0)
 
     # What is known
 

@@ -72,16 +72,17 @@ def internal_prices(
     group: Group,
     days: range,
     solutions: Solution,
-    from_sizing: Duals | None,
+    from_search: Duals | None,
 ) -> Prices:
     """The prices of a group's dispatch over some days.
 
-    Where sizes tie together more days than `MAX_DAYS`, the duals ``from_sizing`` serve as they are.
+    Where a decomposition ties together more days than `MAX_DAYS`, or leaves a gap, the duals
+    ``from_search`` serve as they are.
     """
     case = conditions.case
     solver = solver_for(conditions, group)
-    if from_sizing is not None and len(days) > MAX_DAYS:
-        duals = from_sizing
+    if from_search is not None and (len(days) > MAX_DAYS or from_search.responses is not None):
+        duals = from_search
     else:
         with solver.relaxed(_switches_to_hold(solver, days, solutions)):
             duals = nearest_duals(solver, days, solutions, _targets(solver, days))
@@ -103,7 +104,7 @@ def internal_prices(
         duals = _within_tariff(solver, days, duals)
     # This cut is the bills' proof, so every player is solved again unless that takes a search.
     takes_a_search = has_sizes(solver) or (case.own_meters and case.charged)
-    optimum = solutions if takes_a_search else None
+    optimum = solutions if takes_a_search or duals.responses is not None else None
     best = responses(solver, days, duals, tolerance=least_tolerance(solver), optimum=optimum)
     rent = leavers_rent(solver, days, duals).sum()
     cut = Cut(best.whole[None] / case.days, np.array([rent]) / case.days)

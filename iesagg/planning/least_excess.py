@@ -13,7 +13,7 @@ from iesagg.planning.membership_search import MembershipSearch
 from iesagg.planning.network_rounds import revise
 from iesagg.questions.limits import needed_limits, shadow_prices
 from iesagg.sharing.conditions import Conditions
-from iesagg.sharing.costing import solver_for
+from iesagg.sharing.costing import solver_of_runs
 from iesagg.sharing.groups import Group
 from iesagg.solving.duals import last_duals
 
@@ -79,7 +79,7 @@ def least_excess(conditions: Conditions, group: Group) -> Excess | None:
 
 def _nearest(conditions: Conditions, wires: Wires, group: Group) -> _Nearest:
     case = conditions.case
-    solver = solver_for(replace(conditions, wires=wires, cluster_limits=False), group)
+    solver = solver_of_runs(replace(conditions, wires=wires, cluster_limits=False), group)
     block = solver.cluster.model.wires
     solver.set_bounds(block.excess, 0, np.inf)
     excess = solver.sum_of(block.excess)
@@ -108,7 +108,7 @@ def least_loosening(search: MembershipSearch) -> dict[str, float]:
     tried = [group for group in search.costs.solved if search.passes_screen(group)]
     # If there is none, the cuts have ruled out every membership that passes the screen.
     groups = (tried or search.screened_pool())[-MEMBERSHIPS_LOOSENED:]
-    needs = [needed_limits(solver_for(search.costs.conditions, group)) for group in groups]
+    needs = [needed_limits(solver_of_runs(search.costs.conditions, group)) for group in groups]
 
     def size(needed: dict[str, float]) -> tuple[int, float]:
         return len(needed), sum(kw - limit(search.limits, name) for name, kw in needed.items())

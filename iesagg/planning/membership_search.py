@@ -150,7 +150,7 @@ class MembershipSearch:
             if len(self.costs.solved) >= MAX_SOLVED + len(self.uneven):
                 return np.inf
             enough += GAP * abs(enough)
-        return enough + self.costs.gap * abs(enough)
+        return enough + self.costs.gap * abs(enough) + self.costs.leeway
 
     def _gives_up(self, deadline: float) -> bool:
         """Whether too many memberships have been set aside, or have broken a reader's rule."""

@@ -173,7 +173,7 @@ class Proof:
     ) -> tuple[list[Group], float]:
         """Unsolved groups that may gain more than ``allowed``, and a bound on all their gains."""
         costs = self.costs
-        enough = allowed + 2 * costs.noise + costs.gap * abs(self.total)
+        enough = allowed + 2 * costs.noise + costs.gap * abs(self.total) + 2 * costs.leeway
         found: list[Prospect] = []
         for _ in range(MAX_MIXES):
             found = costs.most_promising(costs.alone - paid, required, self.singles, self.cluster)

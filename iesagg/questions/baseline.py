@@ -40,7 +40,7 @@ class Baselines:
     curtailed: pd.DataFrame = field(repr=False)
     #: The set-points of the candidates' devices.
     dispatch: pd.DataFrame = field(repr=False)
-    #: With on/off decisions, how much less each site might pay a day at its true optimum.
+    #: With on/off decisions or over a long period, how much less each site might pay a day.
     gap_per_day: pd.Series | None = field(default=None, repr=False)
     #: A row a day, and a column a site and item. An item is money unless it ends in a unit.
     ledger: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
@@ -88,15 +88,17 @@ def _solve(case: Case, days: range) -> _Alone:
     """Some days of the case's one site."""
     solver = Solver.of(case, case.candidates, case.community)
     name = case.sites[0].name
-    linked = bool(links(case))
     try:
-        if linked:
-            found = least_cost(solver, days, f"{name} alone")
-            outcome = read(solver, dispatch(solver, days, found))
-            return _Alone(outcome, max(outcome.cost_per_day * case.days - found.bound, 0.0))
-        return _Alone(read(solver, _flattest_days(solver, days), case.window(days)))
+        if case.days_apart and not links(case):
+            return _Alone(read(solver, _flattest_days(solver, days), case.window(days)))
+        found = least_cost(solver, days, f"{name} alone")
+        outcome = read(solver, dispatch(solver, days, found), case.window(days))
     except Infeasible:
-        raise Infeasible(unmet_demand(case, name, None if linked else solver.day)) from None
+        day = None if links(case) or solver.joins_days else solver.day
+        raise Infeasible(unmet_demand(case, name, day)) from None
+    if found.bound == found.cost:
+        return _Alone(outcome)
+    return _Alone(outcome, max(outcome.cost_per_day * len(days) - found.bound, 0.0))
 
 
 def _flattest_days(solver: Solver, days: range) -> Solution:
@@ -183,7 +185,9 @@ def _baselines(case: Case) -> Baselines:
         net_demand=pd.DataFrame(net_demand, case.times).rename_axis(columns="site"),
         curtailed=pd.DataFrame(curtailed, case.times).rename_axis(columns="site"),
         dispatch=stack_dispatch([outcomes[name].dispatch for name in case.candidates]),
-        gap_per_day=gaps.rename("gap_per_day").rename_axis("site") if links(case) else None,
+        gap_per_day=gaps.rename("gap_per_day").rename_axis("site")
+        if links(case) or gaps.any()
+        else None,
         ledger=pd.concat(items, axis=1, names=["owner", "item"]),
     )
 

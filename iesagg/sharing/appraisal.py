@@ -161,7 +161,7 @@ def _cuts(
     each = max(tolerance / len(group.players), least_tolerance(solver)) / 2
     best = responses(solver, days, relaxation.duals, tolerance=each, optimum=relaxation.solutions)
     # By strong duality the rest of the cost is the meter's rent, the same for every group.
-    rent = relaxation.cost - best.relaxed @ group.players
+    rent = relaxation.bound - best.relaxed @ group.players
     period = conditions.case.days
     cut = Cut(best.whole[None] / period, np.array([rent]) / period)
     if conditions.cluster_limits:
@@ -175,11 +175,11 @@ def _size(cut: Cut | None) -> float:
 
 
 def _worth_keeping(solver: Solver, found: Found, days: range) -> Found:
-    """Only what is slow to find again: the switches, and the duals of a search for sizes."""
+    """Only what is slow to find again: the switches, and the duals of a decomposition."""
     searched_for_sizes = has_sizes(solver) and solver.days_at_once < len(days)
     return found._replace(
         solutions=found.solutions if solver.switched else None,
-        duals=found.duals if searched_for_sizes else None,
+        duals=found.duals if searched_for_sizes or found.states is not None else None,
     )
 
 
@@ -197,18 +197,17 @@ def _binding(solver: Solver, first_day: int, prices: np.ndarray) -> _Binding:
 
 
 def _shut_out(solver: Solver, group: Group, is_shared_model: bool) -> Appraisal:
-    """A feasibility cut, from the least excess over the limits on the day that failed."""
+    """A feasibility cut, from the least excess over the limits on the days that failed."""
     meters_own = list(solver.cluster.model.meter.component_objects(pyo.Constraint))
     excess = least_excess(solver, held=meters_own)
     if excess is None:
         return Appraisal()
     # These duals are pure numbers. At the typical price, they compare with shadow prices.
     prices = shadow_prices(solver, excess.duals) * solver.scale.price
-    limits = _binding(solver, solver.day, prices).names
+    limits = _binding(solver, excess.days.start, prices).names
     if excess.amount <= solver.scale.noise_kw or not is_shared_model:
         return Appraisal(limits=limits)
-    days = range(solver.day, solver.day + solver.days_at_once)
-    added = responses(solver, days, excess.duals, own_costs=False).relaxed
+    added = responses(solver, excess.days, excess.duals, own_costs=False).relaxed
     # Any group exceeds the limits by at least this one's excess, changed by what its players add.
     most = added @ group.players - excess.amount
     barrier = Requirement(added / solver.scale.kw, most / solver.scale.kw)

@@ -48,6 +48,21 @@ def solver_for(conditions: Conditions, group: Group) -> Solver:
     return solver
 
 
+def solver_of_runs(conditions: Conditions, group: Group) -> Solver:
+    """The solver of just this group, in which each run can be loaded and solved by itself."""
+    solver = Solver.of(
+        conditions.case,
+        group.members,
+        group.fixed(conditions.case),
+        limits=True,
+        wires=conditions.wires,
+        runs_stand_alone=True,
+    )
+    if not conditions.cluster_limits:
+        set_limits(solver, {})
+    return solver
+
+
 def least_costs(
     conditions: Conditions, members: Sequence[str], days: range, groups: Sequence[Group]
 ) -> list[float]:

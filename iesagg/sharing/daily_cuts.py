@@ -58,7 +58,7 @@ def daily_cut(solver: Solver, days: range, duals: Duals, responses: np.ndarray) 
     There is none if more than the shared meter's peaks ties the days together.
     """
     case = solver.case
-    if links(case) or case.options or (case.own_meters and case.charged):
+    if links(case) or solver.joins_days or case.options or (case.own_meters and case.charged):
         return None
     cut = Cut(responses / case.days, leavers_rent(solver, days, duals) / case.days)
     return DailyCut(cut, capacity_shares(solver, days, duals))

@@ -53,3 +53,10 @@ class Capacities:
         kw[self._peak_places] = 0
         np.maximum.at(kw, self._peak_places, values[self._flows] * self._counts[run])
         return kw
+
+    def needed_by(self, values: np.ndarray, first_run: int) -> np.ndarray:
+        """The kW of each of the period's capacities that the solutions of successive runs need."""
+        kw = np.zeros(self.count)
+        for run, of_run in enumerate(np.atleast_2d(values), first_run):
+            np.maximum.at(kw, self.numbers[run], self.needed(of_run, run))
+        return kw

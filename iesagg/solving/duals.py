@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from iesagg.errors import Infeasible
-from iesagg.solving.labelled import Duals, Solution
+from iesagg.solving.joined import Joined
+from iesagg.solving.labelled import Duals, Objective, Solution
 from iesagg.solving.matrix import Components
 from iesagg.solving.quadratic import least_squares
 from iesagg.solving.solver import Solver
@@ -55,39 +55,78 @@ def capacity_shares(solver: Solver, days: range, duals: Duals) -> np.ndarray:
     return shares
 
 
+def reduced_costs(solver: Solver, objective: Objective, duals: np.ndarray) -> np.ndarray:
+    """The cost of each column, less what one run's duals pay for it."""
+    prices = np.zeros(len(solver.program.row_lower))
+    prices[solver.players.coupling] = duals
+    return objective.costs - prices @ solver.program.coefficients
+
+
+def at_duals(solver: Solver, objective: Objective, duals: np.ndarray) -> Objective:
+    """The objective in which the players pay their own part of ``objective``, and these duals."""
+    players = solver.players
+    costs = np.where(
+        players.of_column == players.meter, 0.0, reduced_costs(solver, objective, duals)
+    )
+    constants = objective.constants.copy()
+    constants[players.meter] = 0.0
+    return Objective(costs, constants)
+
+
+class Paid(NamedTuple):
+    #: By player.
+    total: np.ndarray
+    #: By run and player, without what the players' capacities cost.
+    by_run: np.ndarray
+
+
+def paid_by_players(
+    solver: Solver, days: range, objectives: list[Objective], values: np.ndarray
+) -> Paid:
+    """What each player pays: at these solutions. A capacity is paid for once."""
+    players = solver.players
+    capacities = solver.capacities
+    paid = np.array([objective.costs for objective in objectives]) * values
+    numbers = capacities.numbers[[day // solver.days_at_once for day in solver.first_days(days)]]
+    for_capacity = np.zeros(capacities.count)
+    np.maximum.at(for_capacity, numbers, paid[:, capacities.columns])
+    payer = np.full(capacities.count, players.meter)
+    payer[numbers] = players.of_column[capacities.columns]
+
+    paid[:, capacities.columns] = 0
+    by_run = np.array([players.summed(players.of_column, run) for run in paid])
+    by_run += [objective.constants for objective in objectives]
+    total = by_run.sum(axis=0) + players.summed(payer, for_capacity)
+    return Paid(total[: players.count], by_run[:, : players.count])
+
+
 class Excess(NamedTuple):
-    """By how much some constraints must be broken in all, and the prices that prove it."""
+    """By how much some constraints must be broken on some days, and the prices that prove it."""
 
     amount: float
+    days: range
     duals: Duals
 
 
 def least_excess(solver: Solver, held: Components) -> Excess | None:
-    """Break the loaded run's coupling constraints, but for those ``held``, as little as can be.
+    """Break the coupling constraints, but for those ``held``, as little as can be.
 
-    This is an elastic programme. It is ``None`` if even that has no solution.
+    This is an elastic programme, of the loaded run or, if days are joined, of the period. It is
+    ``None`` if even that has no solution.
     """
-    coupling = solver.players.coupling
+    days = range(solver.day, solver.day + solver.days_at_once)
+    if solver.joins_days:
+        days = range(solver.case.days)
     solver.hold(0.0)
-    elastic = solver.program.elastic(np.setdiff1d(coupling, solver.program.rows(held)))
+    joined = Joined(solver, days, lambda: solver.cost)
+    soft = np.setdiff1d(solver.players.coupling, solver.program.rows(held))
+    rows = joined.by_day(np.arange(len(joined.program.row_lower)))[:, soft]
+    elastic = joined.program.elastic(rows.ravel())
     try:
         amount = elastic.solve()
     except Infeasible:
         return None
-    return Excess(amount, Duals(elastic.duals[coupling][None]))
-
-
-class _Conditions(NamedTuple):
-    """What complementary slackness asks of one run's duals, in units of the typical price."""
-
-    #: Which of the run's rows can have a dual, and the least and the greatest that each can be.
-    rows: np.ndarray
-    dual_ranges: np.ndarray
-    #: For the run's own columns, ``matrix @ duals`` must lie within these ranges.
-    matrix: sparse.csr_array
-    ranges: np.ndarray
-    #: What these duals pay for each of the period's capacities.
-    for_capacities: sparse.csr_array
+    return Excess(amount, days, joined.duals(elastic.duals))
 
 
 def _dual_ranges(
@@ -99,32 +138,6 @@ def _dual_ranges(
     return np.array([least, most])
 
 
-def _paid_ranges(costs: np.ndarray, reduced_ranges: np.ndarray) -> np.ndarray:
-    """What the duals may pay for a column, since its reduced cost is its cost less that."""
-    return np.array([costs - reduced_ranges[1], costs - reduced_ranges[0]])
-
-
-def _conditions(solver: Solver, values: np.ndarray, unit: float) -> _Conditions:
-    program = solver.program
-    capacities = solver.capacities
-    noise = solver.scale.noise_kw
-    activity = program.coefficients @ values
-    dual_ranges = _dual_ranges(activity, program.row_lower, program.row_upper, noise)
-    reduced_ranges = _dual_ranges(values, program.lower, program.upper, noise)
-    rows = (dual_ranges[0] < dual_ranges[1]) & solver.players.has_rows()
-    columns = np.isfinite(reduced_ranges).any(axis=0)
-    columns[capacities.columns] = False  # The runs share a capacity, and so one condition.
-    transposed = program.coefficients[rows].T.tocsr()
-    to_period = sparse.eye_array(capacities.count, format="csr")[:, capacities.numbers[solver.run]]
-    return _Conditions(
-        rows=rows,
-        dual_ranges=dual_ranges[:, rows],
-        matrix=transposed[columns],
-        ranges=_paid_ranges(solver.cost.costs / unit, reduced_ranges)[:, columns],
-        for_capacities=to_period @ transposed[capacities.columns],
-    )
-
-
 def nearest_duals(
     solver: Solver, days: range, solutions: Solution, targets: Sequence[Target]
 ) -> Duals:
@@ -133,39 +146,37 @@ def nearest_duals(
     Complementary slackness describes all of them, and the least sum of squares picks one. The
     solver must be an LP: call this within `Solver.relaxed`.
     """
-    program = solver.program
-    capacities = solver.capacities
-    unit = solver.scale.price * solver.case.step_hours
-    first_days = solver.first_days(days)
-    runs = [day // solver.days_at_once for day in first_days]
-    kw = np.zeros(capacities.count)
-    for run, values in zip(runs, solutions.values, strict=True):
-        np.maximum.at(kw, capacities.numbers[run], capacities.needed(values, run))
-
     solver.hold(0.0)
-    by_run = []
-    for day, values in zip(first_days, solutions.values.copy(), strict=True):
-        solver.resume(day)
-        values[capacities.columns] = solver.of_this_run(kw)
-        by_run.append(_conditions(solver, values, unit))
+    joined = Joined(solver, days, lambda: solver.cost)
+    program = joined.program
+    unit = solver.scale.price * solver.case.step_hours
+    noise = solver.scale.noise_kw
+    capacities = solver.capacities
+    first_run = days.start // solver.days_at_once
+    values = solutions.values.copy()
+    numbers = capacities.numbers[first_run : first_run + len(values)]
+    values[:, capacities.columns] = capacities.needed_by(values, first_run)[numbers]
+    values = values.ravel()
 
-    most = np.zeros(capacities.count)
-    most[capacities.numbers[runs]] = program.upper[capacities.columns]
-    is_open = most > solver.scale.noise_kw
-    reduced_ranges = _dual_ranges(kw, np.zeros_like(kw), most, solver.scale.noise_kw)
-    capacity_ranges = _paid_ranges(solver.capacity_rates / unit, reduced_ranges)[:, is_open]
-    for_capacities = sparse.hstack([run.for_capacities for run in by_run], format="csr")[is_open]
-
-    wished = np.full((len(runs), len(program.row_lower)), np.nan)
+    activity = program.coefficients @ values
+    dual_ranges = _dual_ranges(activity, program.row_lower, program.row_upper, noise)
+    reduced_ranges = _dual_ranges(values, program.lower, program.upper, noise)
+    conditions = np.isfinite(reduced_ranges).any(axis=0)
+    # A row whose columns are all pinned, as those of a player who is out are, needs no dual.
+    matters = np.abs(program.coefficients) @ conditions > 0
+    wished = np.full(len(program.row_lower), np.nan)
     for constraints, prices in targets:
-        wished[:, program.rows(constraints)] = np.divide(prices, unit)
-    has_dual = np.array([run.rows for run in by_run])
-    duals = np.zeros(has_dual.shape)
-    duals[has_dual] = least_squares(
-        target=np.nan_to_num(wished[has_dual]),
-        weights=~np.isnan(wished[has_dual]),
-        matrix=sparse.vstack([sparse.block_diag([run.matrix for run in by_run]), for_capacities]),
-        rows=np.hstack([*(run.ranges for run in by_run), capacity_ranges]),
-        bounds=np.hstack([run.dual_ranges for run in by_run]),
+        joined.by_day(wished)[:, solver.program.rows(constraints)] = np.divide(prices, unit)
+    rows = (dual_ranges[0] < dual_ranges[1]) & (matters | ~np.isnan(wished))
+
+    # A column's reduced cost is its cost, less what the duals pay for it.
+    paid_ranges = program.costs / unit - reduced_ranges[::-1]
+    duals = np.zeros(len(rows))
+    duals[rows] = least_squares(
+        target=np.nan_to_num(wished[rows]),
+        weights=~np.isnan(wished[rows]),
+        matrix=program.coefficients[rows].T.tocsr()[conditions],
+        rows=paid_ranges[:, conditions],
+        bounds=dual_ranges[:, rows],
     )
-    return Duals(unit * duals[:, solver.players.coupling])
+    return joined.duals(unit * duals)

@@ -62,7 +62,13 @@ class Program(Matrix):
 
     @classmethod
     def from_arrays(
-        cls, costs: np.ndarray, matrix: Any, rows: Any, bounds: Any, integer: ArrayLike = False
+        cls,
+        costs: np.ndarray,
+        matrix: Any,
+        rows: Any,
+        bounds: Any,
+        integer: ArrayLike = False,
+        size: float | None = None,
     ) -> "Program":
         """The least ``costs @ x``, without a Pyomo model.
 
@@ -77,7 +83,7 @@ class Program(Matrix):
         self.integer = np.full(width, integer, bool)
         self.sense = 1
         self.offset = 0.0
-        self._start(None)
+        self._start(size)
         return self
 
     def _start(self, size: float | None) -> None:

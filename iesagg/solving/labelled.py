@@ -57,6 +57,9 @@ class Duals:
     """A price for each constraint that ties players together or to the meter: a row a run."""
 
     values: np.ndarray
+    #: Where the solutions are only near the best: the least that each player who was in can pay at
+    #: these prices.
+    responses: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -81,3 +84,5 @@ class Found(NamedTuple):
     solutions: Solution | None = None
     #: The duals of the optimum with its switches relaxed, likewise.
     duals: Duals | None = None
+    #: Of a long period, the states with which each day begins, and last those with which it ends.
+    states: np.ndarray | None = None

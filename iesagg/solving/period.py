@@ -6,13 +6,15 @@ from itertools import pairwise
 import numpy as np
 
 from iesagg.case import Case
-from iesagg.model.links import links
+from iesagg.model.links import hands_on, links
 from iesagg.model.tariff import demand_charges
+from iesagg.solving.joined import Ends, Joined
 from iesagg.solving.labelled import Found, Objective, Solution
+from iesagg.solving.long_period import is_long, unproven, windows, within_gap
 from iesagg.solving.shared_capacities import SharedCapacities
 from iesagg.solving.solver import Solver
 from iesagg.solving.switches import best_switches
-from iesagg.solving.ties import preferred
+from iesagg.solving.ties import preferred, preferred_of_joined
 
 #: Gives the objective of the run that is loaded, if that is not its cost. It may set bounds too.
 ObjectiveOfRun = Callable[[], Objective] | None
@@ -20,7 +22,7 @@ ObjectiveOfRun = Callable[[], Objective] | None
 
 def stretches(case: Case, shortest: bool = False) -> list[range]:
     """Runs of days that can be solved apart: months at most, or the ``shortest`` that there are."""
-    if links(case) or case.options:
+    if links(case) or hands_on(case) or case.options:
         return [range(case.days)]
     tariffs = [case.settings.tariff]
     tariffs += [case.own_tariff(site.name) for site in case.sites if site.own_charges]
@@ -45,11 +47,19 @@ def relax(
 ) -> Found:
     """The least cost of these days if switches could be partly on.
 
-    Days that share capacities are solved by Benders decomposition, starting from those ``near``.
+    Days that share only capacities are solved by Benders decomposition, starting from those
+    ``near``. Days that hand on states are joined. Only over a long period is there then a gap.
     """
-    with solver.relaxed():
-        search = SharedCapacities(solver, days, objective or (lambda: solver.cost), cost_only)
-        return search.solve(near)
+    objective = objective or (lambda: solver.cost)
+    if not solver.joins_days:
+        with solver.relaxed():
+            return SharedCapacities(solver, days, objective, cost_only).solve(near)
+    if is_long(solver, days):
+        found = unproven(solver, objective, near) if cost_only else None
+        if found := found or within_gap(solver, objective, near):
+            return found
+    solver.hold(0.0)
+    return Joined(solver, days, objective).solve()
 
 
 def least_cost(
@@ -63,6 +73,8 @@ def dispatch(
     solver: Solver, days: range, found: Found, objective: ObjectiveOfRun = None
 ) -> Solution:
     """The solutions with these capacities and switches, with ties broken as the model prefers."""
+    if solver.joins_days:
+        return _dispatch_joined(solver, days, found, objective or (lambda: solver.cost))
     switches = found.solutions if solver.switched else None
     solutions = []
     for day in solver.first_days(days):
@@ -72,4 +84,25 @@ def dispatch(
         with solver.relaxed(switches):
             solver.least(aim)
             solutions.append(preferred(solver))
+    return Solution.stack(solutions)
+
+
+def _dispatch_joined(
+    solver: Solver, days: range, found: Found, objective: Callable[[], Objective]
+) -> Solution:
+    """A long period is solved in its windows, between the states that were found."""
+
+    def of_day() -> Objective:
+        aim = objective()
+        solver.hold(solver.of_this_run(found.capacities), built=True)
+        return aim
+
+    parts = {days: Ends.of(solver, days)}
+    if (states := found.states) is not None:
+        parts = {part: Ends(states[part.start], states[part.stop]) for part in windows(solver)}
+    solutions = []
+    for part, ends in parts.items():
+        joined = Joined(solver, part, of_day, ends)
+        joined.solve()
+        solutions.append(preferred_of_joined(joined))
     return Solution.stack(solutions)

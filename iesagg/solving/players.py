@@ -34,9 +34,16 @@ class Players:
         self.coupling = np.flatnonzero(self.of_row == self.meter)
         #: Whether the coupling rows are lifted.
         self.apart = False
+        #: Rows that are lifted whoever is in.
+        self.also_lifted = np.empty(0, int)
         self._lifted = np.empty(0, int)
         self._lifted_limits = np.empty((2, 0))
         self.inside = np.ones(self.count, bool)
+
+    @property
+    def anyone(self) -> bool:
+        """Whether any site is in."""
+        return bool((self.inside & self._has_sites).any())
 
     def of_owner(self, owner: str) -> int:
         """The player who pays an entry of the ledger. An owner who is no site is the meter."""
@@ -61,7 +68,7 @@ class Players:
             self.inside = inside
             self._present = np.append(inside, True)
             #: Who pays the constants of the ledger. A meter with nobody behind it does not.
-            self.paying = np.append(inside, (inside & self._has_sites).any())
+            self.paying = np.append(inside, self.anyone)
         return np.flatnonzero(changed[self.of_column]).astype(np.int32)
 
     @contextmanager
@@ -72,6 +79,7 @@ class Players:
         yield
         excludes_zero = (program.row_lower > 0) | (program.row_upper < 0)
         lifted = excludes_zero & ~self.has_rows()
+        lifted[self.also_lifted] = True
         if self.apart:
             lifted[self.coupling] = True
         self._lifted = np.flatnonzero(lifted)

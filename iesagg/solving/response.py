@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iesagg.solving.duals import with_prices, zero_duals
+from iesagg.solving.duals import at_duals, paid_by_players, reduced_costs, with_prices, zero_duals
 from iesagg.solving.labelled import Duals, Objective, Solution
 from iesagg.solving.matrix import Components
 from iesagg.solving.period import relax
@@ -27,22 +27,6 @@ class Responses(NamedTuple):
     whole: np.ndarray
     #: The first of these by run and player, without what the players' capacities cost.
     by_run: np.ndarray
-
-
-def _reduced(solver: Solver, objective: Objective, duals: np.ndarray) -> np.ndarray:
-    """The cost of each column, less what one run's duals pay for it."""
-    prices = np.zeros(len(solver.program.row_lower))
-    prices[solver.players.coupling] = duals
-    return objective.costs - prices @ solver.program.coefficients
-
-
-def at_duals(solver: Solver, objective: Objective, duals: np.ndarray) -> Objective:
-    """The objective in which the players pay their own part of ``objective``, and these duals."""
-    players = solver.players
-    costs = np.where(players.of_column == players.meter, 0.0, _reduced(solver, objective, duals))
-    constants = objective.constants.copy()
-    constants[players.meter] = 0.0
-    return Objective(costs, constants)
 
 
 def at_prices(
@@ -75,18 +59,30 @@ def responses(
         objectives[solver.day] = at_duals(solver, costs, duals.values[run])
         return objectives[solver.day]
 
-    outsiders = ~solver.inside
+    inside = solver.inside
     if solver.days_at_once == len(days):  # One LP is solved as fast for everyone.
         optimum = None
     with solver.apart():
+        # Of a long period, the solutions are only near the best, but floors are known.
+        floors = np.full(len(inside), np.nan)
+        values: np.ndarray | float = 0.0
         if optimum is not None:
-            solver.admit(outsiders)
-        solutions = relax(solver, days, objective).solutions
-        assert solutions is not None
-        values = solutions.values if optimum is None else solutions.values + optimum.values
+            solver.admit(~inside)
+            values = optimum.values
+            if duals.responses is not None:
+                floors[inside] = duals.responses[inside]
+        if optimum is None or solver.players.anyone:
+            found = relax(solver, days, objective)
+            assert found.solutions is not None and found.duals is not None
+            values = values + found.solutions.values
+            if found.duals.responses is not None:
+                floors[solver.inside] = found.duals.responses[solver.inside]
+        for day in set(solver.first_days(days)) - set(objectives):
+            solver.load(day)
+            objective()
         in_order = [objectives[day] for day in solver.first_days(days)]
-        by_run, for_capacities = _paid(solver, days, in_order, values)
-        relaxed = by_run.sum(axis=0) + for_capacities
+        paid, by_run = paid_by_players(solver, days, in_order, np.asarray(values))
+        relaxed = np.where(np.isnan(floors), paid, floors)
 
         whole = relaxed.copy()
         if np.isfinite(tolerance):
@@ -95,25 +91,6 @@ def responses(
                 bound = bound_of_player(solver, player, tolerance) + in_order[0].constants[player]
                 whole[player] = max(whole[player], bound)
     return Responses(relaxed, whole, by_run)
-
-
-def _paid(
-    solver: Solver, days: range, objectives: list[Objective], values: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """What each player pays: by run apart from its capacities, and for those, each once."""
-    players = solver.players
-    capacities = solver.capacities
-    paid = np.array([objective.costs for objective in objectives]) * values
-    numbers = capacities.numbers[[day // solver.days_at_once for day in solver.first_days(days)]]
-    for_capacity = np.zeros(capacities.count)
-    np.maximum.at(for_capacity, numbers, paid[:, capacities.columns])
-    payer = np.full(capacities.count, players.meter)
-    payer[numbers] = players.of_column[capacities.columns]
-
-    paid[:, capacities.columns] = 0
-    by_run = np.array([players.summed(players.of_column, run) for run in paid])
-    by_run += [objective.constants for objective in objectives]
-    return by_run[:, : players.count], players.summed(payer, for_capacity)[: players.count]
 
 
 def rent(solver: Solver, days: range, duals: Duals) -> np.ndarray:
@@ -132,7 +109,7 @@ def rent(solver: Solver, days: range, duals: Duals) -> np.ndarray:
         if day != solver.day:
             solver.load(day)
         ends = np.where(prices > 0, program.row_lower[coupling], program.row_upper[coupling])
-        reduced = _reduced(solver, solver.cost, prices)[of_meter]
+        reduced = reduced_costs(solver, solver.cost, prices)[of_meter]
         bounds = np.where(reduced > 0, program.lower[of_meter], program.upper[of_meter])
         constant = solver.cost.constants[solver.players.meter]
         rents.append(prices @ _finite(ends) + reduced @ _finite(bounds) + constant)

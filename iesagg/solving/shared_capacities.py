@@ -4,7 +4,8 @@ Given the capacities, each day is an LP of its own. `decompose` searches over th
 this module solves the days for it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
 
@@ -22,6 +23,11 @@ PREMIUMS = (4.0, 4e2, 4e4, 4e6)
 SAMPLE = 8
 #: A sample of fewer days than this is not worth taking.
 LEAST_SAMPLE = 8
+#: A search that only has to come near the best ends at this gap.
+ROUGH = 1e-5
+#: The first step of a search over sizes, as a share of them, from a poor start and from a good one.
+FAR = 0.2
+NEAR = 0.03
 
 
 class Solved(NamedTuple):
@@ -54,12 +60,13 @@ class SharedCapacities:
         self.most = most[self.searched]
         self.has_sizes = bool(needs_search[numbers[0, capacities.size_places]].any())
 
-    def solve(self, near: np.ndarray | None) -> Found:
+    def solve(self, near: np.ndarray | None, radius: float = FAR) -> Found:
+        """The least cost. The search over sizes starts ``near``, with steps of this ``radius``."""
         start = None if near is None else near[self.searched]
         if not self.searched.size:
             optimum = self._each_by_itself()
         elif self.has_sizes:
-            optimum = self._search_sizes(start)
+            optimum = self._search_sizes(start, radius)
         else:
             optimum = self._search_peaks(start)
         capacities = self._of_period(optimum.capacities)
@@ -82,11 +89,7 @@ class SharedCapacities:
 
     def _needed(self, values: np.ndarray) -> np.ndarray:
         """What the loaded run needs of each of the period's capacities, with these values."""
-        capacities = self.solver.capacities
-        run = self.solver.run
-        needed = np.zeros(capacities.count)
-        np.maximum.at(needed, capacities.numbers[run], capacities.needed(values, run))
-        return needed
+        return self.solver.capacities.needed_by(values, self.solver.run)
 
     def _start(self, part: int) -> Objective:
         self.solver.resume(self.first_days[part])
@@ -166,26 +169,48 @@ class SharedCapacities:
             kw = np.maximum(kw, self._needed(self.solver.program.lower.clip(min=0)))
         return kw[self.searched]
 
-    def _search_sizes(self, start: np.ndarray | None) -> Optimum:
+    def estimate(self, near: np.ndarray | None) -> np.ndarray:
+        """The period's capacities, near their best but found quickly."""
+        if not self.searched.size:
+            return self._of_period(np.empty(0))
+        if not self.has_sizes:
+            start = self._first_guess() if near is None else near[self.searched]
+            return self._of_period(decompose(self._problem(), start, gap=ROUGH).capacities)
+        start = self._half_sizes() if near is None else near[self.searched]
+        with self._sizes_open():
+            problem = self._sampled(self._sample() or range(len(self.first_days)))
+            return self._of_period(decompose(problem, start, FAR, gap=ROUGH).capacities)
+
+    @contextmanager
+    def _sizes_open(self) -> Iterator[None]:
+        """Let each run leave a part of a size unused."""
         program = self.solver.program
         capacities = self.solver.capacities
         program.set_bounds(capacities.unused, 0, program.upper[capacities.sizes])
         try:
-            radius = 0.2
+            yield
+        finally:
+            program.set_bounds(capacities.unused, 0, 0)
+
+    def _half_sizes(self) -> np.ndarray:
+        return np.where(np.isfinite(self.most), np.minimum(self.most / 2, self.solver.scale.kw), 0)
+
+    def _sample(self) -> range | None:
+        sample = range(len(self.first_days))[SAMPLE // 2 :: SAMPLE]
+        return sample if len(sample) >= LEAST_SAMPLE else None
+
+    def _search_sizes(self, start: np.ndarray | None, radius: float) -> Optimum:
+        with self._sizes_open():
             if start is None:
-                half_size = np.minimum(self.most / 2, self.solver.scale.kw)
-                start = np.where(np.isfinite(self.most), half_size, 0.0)
-                sample = range(len(self.first_days))[SAMPLE // 2 :: SAMPLE]
-                if len(sample) >= LEAST_SAMPLE:
-                    start = decompose(self._sampled(sample), start, radius, gap=1e-5).capacities
-                    radius = 0.03
+                start = self._half_sizes()
+                if sample := self._sample():
+                    start = decompose(self._sampled(sample), start, radius, gap=ROUGH).capacities
+                    radius = NEAR
             for premium in PREMIUMS:
                 optimum = decompose(self._problem(premium), start, radius)
                 if not any(tangent.strays for tangent in optimum.solves):
                     return optimum
                 start = optimum.capacities
-        finally:
-            program.set_bounds(capacities.unused, 0, 0)
         raise Infeasible("No sizes suit every day.")
 
     def _sampled(self, sample: range) -> Problem:

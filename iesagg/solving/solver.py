@@ -15,13 +15,14 @@ from numpy.typing import ArrayLike
 
 from iesagg.case import Case
 from iesagg.model.cluster import Cluster
-from iesagg.model.links import links
+from iesagg.model.links import hands_on, links
 from iesagg.model.wires import Wires
 from iesagg.solving.capacities import Capacities
 from iesagg.solving.highs import Program
 from iesagg.solving.labelled import Extreme, Objective, Solution
 from iesagg.solving.matrix import Components, Rows
 from iesagg.solving.players import Players
+from iesagg.solving.states import States
 
 #: With more columns than this, a day is solved faster afresh than from another day's basis.
 LARGE = 30_000
@@ -39,6 +40,7 @@ class Solver:
         self.program = Program(cluster.model, cluster.scale.kw)
         self.players = Players(cluster, self.program)
         self.capacities = Capacities(cluster.span, self.program)
+        self.states = States(cluster.span, self.program)
 
         self._built_bounds = np.array([self.program.lower, self.program.upper])
         self._following = self.program.columns(each.variable for each in cluster.span.bounded)
@@ -56,9 +58,14 @@ class Solver:
         *,
         limits: bool = False,
         wires: Wires | None = None,
+        runs_stand_alone: bool = False,
     ) -> Self:
-        """The solver of these sites and no others. It goes day by day if nothing links days."""
-        one_day = not links(case, [*sites, *fixed])
+        """The solver of these sites and no others. Its model has one day, if that will do.
+
+        Only `iesagg.solving.period` can join days. To `load` and solve the runs one by one, ask
+        for ``runs_stand_alone``: the model then has the whole period if it must.
+        """
+        one_day = not (links(case, [*sites, *fixed]) or (runs_stand_alone and hands_on(case)))
         return cls(Cluster(case, sites, fixed, limits=limits, wires=wires, one_day=one_day))
 
     def _read_ledger(self) -> None:
@@ -82,6 +89,8 @@ class Solver:
         self._send_bounds(np.arange(len(self.program.lower), dtype=np.int32))
         self.load(0)
         self._bases: dict[int, Any] = {}
+        #: Where the last solve of some joined days ended.
+        self.joined_bases: dict[range, Any] = {}
         self.program.restart()
 
     # The days
@@ -89,6 +98,11 @@ class Solver:
     @property
     def days_at_once(self) -> int:
         return self.cluster.days
+
+    @property
+    def joins_days(self) -> bool:
+        """Whether each day takes over states from the one before, so that none stands alone."""
+        return self.states.count > 0
 
     @property
     def run(self) -> int:
@@ -167,11 +181,13 @@ class Solver:
         """Let everyone in, lift whatever ties them together, and make the meter's peaks free."""
         inside = self.inside
         bases = self._bases
+        joined_bases = self.joined_bases
         rates = self.capacity_rates
         of_meter = self.players.of_column[self.capacities.columns] == self.players.meter
         self.capacity_rates = rates.copy()
         self.capacity_rates[self.capacities.numbers[:, of_meter]] = 0.0
         self._bases = {}
+        self.joined_bases = {}
         self.players.apart = True
         self.admit(np.ones_like(inside))
         try:
@@ -179,6 +195,7 @@ class Solver:
         finally:
             self.capacity_rates = rates
             self._bases = bases
+            self.joined_bases = joined_bases
             self.players.apart = False
             self.admit(inside)
             self.load(self.day)
@@ -207,6 +224,12 @@ class Solver:
         """Give some constraints other ends, with all their variables on the left-hand side."""
         with self.players.rows_restored():
             self.program.set_row_bounds(self.program.rows(constraints), lower, upper)
+
+    def lift(self, rows: np.ndarray) -> None:
+        """Lift these rows, in place of those that the last call did."""
+        if not np.array_equal(rows, self.players.also_lifted):
+            with self.players.rows_restored():
+                self.players.also_lifted = rows
 
     def hold(self, kw: ArrayLike, built: bool = False) -> None:
         """Take the loaded run's capacities as paid for up to these kW. It pays for any rise.

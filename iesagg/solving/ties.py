@@ -1,5 +1,6 @@
 """Pick one of many optima by the model's preferences, so that no result is left to the solver."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy.optimize import nnls
 
 from iesagg.errors import Infeasible
 from iesagg.model.preferences import Preference
-from iesagg.solving.highs import GaveUp
+from iesagg.solving.highs import GaveUp, Program
+from iesagg.solving.joined import Joined
 from iesagg.solving.labelled import Objective, Solution
 from iesagg.solving.matrix import Components
 from iesagg.solving.solver import Solver
@@ -29,16 +31,30 @@ def tie_breaks(solver: Solver) -> Objective:
     return TIE * solver.scale.price * _as_objective(solver, solver.cluster.preferences[0])
 
 
+def _best_of_optima(program: Program, costs: Sequence[np.ndarray]) -> np.ndarray:
+    values = program.values
+    if not costs:
+        return values
+    # An optimum at the very edge of what is feasible may not be found a second time.
+    with program.among_optima(), suppress(Infeasible, GaveUp):
+        program.set_objective(costs[0])
+        program.solve()
+        values = _best_of_optima(program, costs[1:])
+    return values
+
+
 def best_of_optima(solver: Solver, *objectives: Objective) -> Solution:
     """Of the last solve's optima, those that are best by each objective in turn."""
-    found = solver.solution()
-    if not objectives:
-        return found
-    # An optimum at the very edge of what is feasible may not be found a second time.
-    with solver.program.among_optima(), suppress(Infeasible, GaveUp):
-        solver.least(objectives[0])
-        found = best_of_optima(solver, *objectives[1:])
-    return found
+    return Solution(_best_of_optima(solver.program, [objective.costs for objective in objectives]))
+
+
+def preferred_of_joined(joined: Joined) -> Solution:
+    """Of the last solve's optima, the one that the model prefers. Each day weighs a little more."""
+    solver = joined.solver
+    by_day = np.linspace(1, 1.1, len(joined.days))
+    costs = [_as_objective(solver, each).costs for each in solver.cluster.preferences]
+    values = _best_of_optima(joined.program, [np.outer(by_day, each).ravel() for each in costs])
+    return joined.solution(values)
 
 
 def preferred(solver: Solver, after_tie_breaks: bool = False) -> Solution:
@@ -58,11 +74,7 @@ def preferred_given_the_rest(solver: Solver, solution: Solution, free: Component
     solver.program.set_objective(solver.cost.costs)
     part = solver.program.part(columns, solution.values, solver.program.integer[columns])
     part.solve()
-    values = part.values
-    with part.among_optima(), suppress(Infeasible, GaveUp):
-        part.set_objective(tie_breaks(solver).costs[columns])
-        part.solve()
-        values = part.values
+    values = _best_of_optima(part, [tie_breaks(solver).costs[columns]])
     return solver.replaced(solution, free, values)
 
 
