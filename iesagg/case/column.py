@@ -1,5 +1,6 @@
 """One series at its own resolution, and its mean over the steps of a period."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,8 +14,12 @@ from iesagg.errors import InputError
 
 DAY = 1440
 YEAR = 365 * DAY
-#: The series that hold money for each kWh.
-PRICES = ("price", "export_price", "sharing_fee", "network_charge")
+#: The series that hold money for each kWh or, for gas, each m3.
+PRICES = ("price", "export_price", "sharing_fee", "network_charge", "gas_price")
+_FILL = (
+    "A gap is filled only if its [series.NAME] sets missing to a value, or hold = true to keep "
+    "the last one."
+)
 
 
 def base_name(name: str) -> str:
@@ -35,7 +40,8 @@ def spell(minute: int) -> str:
 def in_typical_year(times: np.ndarray) -> np.ndarray:
     """Minutes from the start of a year of 365 days. 29 February falls on the 28th."""
     when = pd.DatetimeIndex(times.ravel().astype("datetime64[m]"))
-    days = when.day_of_year.to_numpy(np.int64) - 1 - (when.is_leap_year & (when.day_of_year >= 60))
+    days = when.day_of_year.to_numpy(np.int64) - 1
+    days = np.where(when.is_leap_year & (when.day_of_year >= 60), days - 1, days)
     return days.reshape(times.shape) * DAY + times % DAY
 
 
@@ -58,6 +64,8 @@ class Origin:
     clock: str
     #: The zone that the settings or the file name, if any.
     zone: str | None = None
+    #: The minutes by which its times are ahead of UTC. A file that is taken as written has none.
+    offsets: tuple[int, ...] = ()
     #: Whether the file is taken to keep standard time, though nothing says so.
     assumed: bool = False
     #: The minutes by which its first and its last time are ahead of the case's clock.
@@ -66,6 +74,16 @@ class Origin:
     may_end: bool = False
     column: str = ""
     unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class _Slices:
+    """Equal parts of the steps of a period. Each array has a row for a step."""
+
+    starts: np.ndarray
+    #: The index of the value that holds in each part, or -1 if none does.
+    holder: np.ndarray
+    values: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,81 +113,93 @@ class Column:
     by_kind_of_day: bool = False
 
     @property
+    def end(self) -> int:
+        """When its last value stops holding."""
+        return self.starts[-1] + self.lengths[-1]
+
+    @property
     def whole_days(self) -> tuple[int, int]:
         """The midnights before its first value and after its last."""
-        return self.starts[0] // DAY * DAY, -(-(self.starts[-1] + self.lengths[-1]) // DAY) * DAY
+        return self.starts[0] // DAY * DAY, math.ceil(self.end / DAY) * DAY
 
-    def _holders(self, times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Cut each step into equal slices: their starts, rows (-1 for none) and values."""
+    def _slices(self, times: pd.DatetimeIndex) -> _Slices:
+        """Cut each step into equal slices, so short that one value holds throughout each."""
         steps = minutes(times)
         step = steps[1] - steps[0]
-        width = np.gcd.reduce(
-            np.concatenate([self.starts, self.lengths, [15 if self.wall else step]])
-        )
-        slices = steps[:, None] + np.arange(0, step, width)
-        moments = on_the_wall(slices, *self.wall) if self.wall else slices
-        if self.by_kind_of_day:
-            moments = in_kinds_of_day(moments)
-        elif self.daily:
-            moments = moments % DAY
-        if self.yearly:  # its last value may run on into January
-            moments = (in_typical_year(slices) - self.starts[0]) % YEAR + self.starts[0]
+        widest = 15 if self.wall else step  # zones differ by whole quarter-hours
+        width = np.gcd.reduce(np.concatenate([self.starts, self.lengths, [widest]]))
+        starts = steps[:, None] + np.arange(0, step, width)
+        moments = self._on_its_clock(starts)
         holder = np.searchsorted(self.starts, moments, side="right") - 1
         holder = np.where(moments < (self.starts + self.lengths)[holder], holder, -1)
         begin, end = self.whole_days
         absent = np.where((begin <= moments) & (moments < end), self.missing, np.nan)
-        return slices, holder, np.where(holder >= 0, self.values[holder], absent)
+        return _Slices(starts, holder, np.where(holder >= 0, self.values[holder], absent))
+
+    def _on_its_clock(self, times: np.ndarray) -> np.ndarray:
+        """Minutes of the case's standard time, counted as ``starts`` are."""
+        if self.wall:
+            times = on_the_wall(times, *self.wall)
+        if self.by_kind_of_day:
+            return in_kinds_of_day(times)
+        if self.daily:
+            return times % DAY
+        if self.yearly:  # its last value may run on into January
+            return (in_typical_year(times) - self.starts[0]) % YEAR + self.starts[0]
+        return times
 
     def over(self, times: pd.DatetimeIndex) -> np.ndarray:
         """The mean of each step; NaN where any part of it has no value."""
-        *_, values = self._holders(times)
-        return np.where(np.ptp(values, axis=1) == 0, values[:, 0], values.mean(axis=1))
+        values = self._slices(times).values
+        constant = np.ptp(values, axis=1) == 0  # its mean could be off in the last digit
+        return np.where(constant, values[:, 0], values.mean(axis=1))
 
     def place(self, times: pd.DatetimeIndex, step: int) -> str:
         """The source, row and time of a step."""
-        slices, holder, _ = self._holders(times)
-        row = "" if self.rows is None else f", row {self.rows[holder[step, 0]]}"
-        return f"{self.source}{row} ({spell(slices[step, 0])})"
+        slices = self._slices(times)
+        row = "" if self.rows is None else f", row {self.rows[slices.holder[step, 0]]}"
+        return f"{self.source}{row} ({spell(slices.starts[step, 0])})"
 
     def gap(self, times: pd.DatetimeIndex) -> InputError:
         """Why the period is not covered."""
-        slices, holder, values = self._holders(times)
-        first = np.argmax(np.isnan(values))
-        moment, index = slices.flat[first], holder.flat[first]
-        fill = "A gap is filled only if its [series.NAME] sets missing."
+        slices = self._slices(times)
+        first = np.argmax(np.isnan(slices.values))
+        moment = slices.starts.flat[first]
+        index = slices.holder.flat[first]
+        if index in self.refusals:
+            return InputError(self.refusals[index])
         if index >= 0 and self.rows is not None:
-            row = self.rows[index]
-            return InputError(
-                self.refusals.get(index)
-                or f"{self.source}, row {row} ({spell(moment)}): {self.faults[index]} {fill}"
-            )
-        begin, end = self.starts[0], self.starts[-1] + self.lengths[-1]
-        advice = fill
+            place = f"{self.source}, row {self.rows[index]} ({spell(moment)})"
+            return InputError(f"{place}: {self.faults[index]} {_FILL}")
+        advice = _FILL
         if self.daily:
             advice = "A series without dates must cover one whole day."
         elif self.yearly:
             advice = "No row of its typical year has that month, day and time."
-        elif not begin <= moment < end:
-            advice = f"It covers {spell(begin)} to {spell(end)}{self._why_short(moment)}"
+        elif not self.starts[0] <= moment < self.end:
+            covered = f"{spell(self.starts[0])} to {spell(self.end)}"
+            advice = f"It covers {covered}{self._why_short(moment)}"
         elif self.rows is not None:
-            after = self.starts.searchsorted(moment)
+            after = int(self.starts.searchsorted(moment))
             if self.starts[after] - moment <= 60 and after in self.refusals:
-                return InputError(self.refusals[int(after)])
+                return InputError(self.refusals[after])
             advice += f" This one follows row {self.rows[after - 1]}.{self._other_year(moment)}"
         return InputError(f"{self.source} has no value for {spell(moment)}. {advice}")
 
     def _why_short(self, moment: int) -> str:
-        begin, end = self.starts[0], self.starts[-1] + self.lengths[-1]
+        """The rest of a sentence on why the file begins after this moment, or ends before it."""
         if origin := self.origin:
+            begin = self.starts[0]
             early = moment < begin
-            ahead = origin.ahead[0 if early else 1]
-            if begin + ahead <= moment < end + ahead:
-                summer = ahead == 60 and not origin.clock.startswith("UTC")
-                cause = "summer time" if summer else "its clock"
+            ahead = origin.ahead[0] if early else origin.ahead[1]
+            if begin + ahead <= moment < self.end + ahead:
+                side = "ahead of" if ahead > 0 else "behind"
+                remedy = f"Add the day {'before' if early else 'after'} to the file"
+                if not origin.zone:
+                    remedy += ", set period.timezone"
                 return (
-                    f" in the case's standard time, because {cause} "
-                    f"is {abs(ahead) / 60:g} h {'ahead of' if ahead > 0 else 'behind'} that. Add "
-                    f"the day {'before' if early else 'after'} to the file, or shorten the period."
+                    f" in the case's standard time, because its clock is {abs(ahead) / 60:g} h "
+                    f"{side} that. {remedy}, or shorten the period."
                 )
             if origin.section and origin.may_end and begin - moment == self.lengths[0]:
                 return (
@@ -195,7 +225,8 @@ def from_python(series: Any, times: pd.DatetimeIndex) -> dict[str, Column]:
 
 
 def _column(name: str, given: Any, times: pd.DatetimeIndex) -> Column:
-    source, starts = f"Series {name!r}", minutes(times)
+    source = f"Series {name!r}"
+    starts = minutes(times)
     step = starts[1] - starts[0]
     try:
         values = np.array(given, float).ravel()
@@ -214,5 +245,6 @@ def _column(name: str, given: Any, times: pd.DatetimeIndex) -> Column:
             f"over the period's {len(times)} steps."
         )
     daily = bool((DAY // step) % len(values) == 0)
-    starts = np.arange(0, DAY, step) if daily else starts
+    if daily:
+        starts = np.arange(0, DAY, step)
     return Column(starts, np.full(len(starts), step), np.resize(values, len(starts)), source, daily)

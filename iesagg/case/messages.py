@@ -35,10 +35,6 @@ _RULES = {
 }
 
 
-class Doubt(str):
-    """A note on reading that the file did not prove. It is shown among the likely slips."""
-
-
 def key(name: object) -> str:
     """A header, kind or series name with case, spaces and punctuation evened out."""
     plain = unicodedata.normalize("NFKC", str(name)).casefold()

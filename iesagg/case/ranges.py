@@ -16,7 +16,9 @@ LARGEST_VALUE = 1e9
 def check_range(
     column: Column, values: np.ndarray, times: pd.DatetimeIndex, least: float, most: float, use: str
 ) -> None:
-    for step in np.flatnonzero((values < least) | (values > most))[:1]:
+    outside = (values < least) | (values > most)
+    if outside.any():
+        step = int(outside.argmax())
         raise InputError(
             f"{column.place(times, step)}: {values[step]:g} is outside {least:g} to {most:g}, "
             f"the range for {use}."
@@ -48,7 +50,9 @@ def _check_fee(case: CaseData) -> None:
     least = np.zeros_like(fee)
     if case.own_meters:
         least = -np.min([case.network_charge(site.name) for site in case.sites], axis=0).ravel()
-    for step in np.flatnonzero((fee < least - 1e-12) | (fee > LARGEST_VALUE))[:1]:
+    outside = (fee < least - 1e-12) | (fee > LARGEST_VALUE)
+    if outside.any():
+        step = int(outside.argmax())
         series = case._series[case.fee_series] if case.fee_series else None
         where = series.place(case.times, step) if series else "[tariff] sharing_fee"
         if fee[step] > 0:
@@ -70,8 +74,11 @@ def _check_factors(case: CaseData, device: Device, user: str) -> None:
         values = case._columns[name].ravel()
         check_range(case._series[name], values, case.times, 0, 1, f"the availability of {user}")
     if name := device.efficiency_profile:
-        values, best = case.efficiency(device).ravel(), device.spec.best_efficiency
-        for step in np.flatnonzero((values <= 0) | (values > best * (1 + 1e-9)))[:1]:
+        values = case.efficiency(device).ravel()
+        best = device.spec.best_efficiency
+        outside = (values <= 0) | (values > best * (1 + 1e-9))
+        if outside.any():
+            step = int(outside.argmax())
             raise InputError(
                 f"{case._series[name].place(case.times, step)}: this makes the efficiency of "
                 f"{user} {values[step]:g}, but it must be above 0 and at most {best:g}. The "

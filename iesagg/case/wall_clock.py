@@ -23,3 +23,13 @@ def standard_offset(zone: str, year: int) -> int:
 def on_the_wall(times: np.ndarray, zone: str, standard: int) -> np.ndarray:
     """What the zone's clocks show at these minutes of a clock that is ``standard`` ahead of UTC."""
     return times - standard + offsets(zone, times - standard)
+
+
+def summer_shift(times: np.ndarray, zone: str | None, year: int) -> np.ndarray:
+    """The minutes by which the wall clock is ahead at these minutes of a case's standard time.
+
+    ``year`` is the one in which the case starts. A case with no zone has no summer time.
+    """
+    if not zone:
+        return np.zeros_like(times)
+    return on_the_wall(times, zone, standard_offset(zone, year)) - times

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from iesagg.case.column import base_name
+from iesagg.case.column import Origin, base_name
 from iesagg.case.equipment import LOADS, RENEWABLES
-from iesagg.case.messages import Doubt, key
+from iesagg.case.messages import key
 from iesagg.case.model import Case
+from iesagg.case.settings import Peak
 from iesagg.files.shapes import VALUE
 
 
@@ -31,8 +32,8 @@ def describe(case: Case) -> str:
         lines += _table(heading, ("least", "mean", "greatest"), ranges)
     lines += _table("Loads over the period", ("kWh", "peak kW"), _loads(case))
     lines += _origins(case)
-    if notes := [note for note in case.notes if not isinstance(note, Doubt)]:
-        lines += ["", "Inferred while reading", *(f"- {note}" for note in notes)]
+    if case.notes:
+        lines += ["", "Inferred while reading", *(f"- {note}" for note in case.notes)]
     return "\n".join(lines)
 
 
@@ -43,42 +44,70 @@ def forecasts(case: Case) -> list[str]:
 
 
 def _facts(case: Case) -> dict[str, str]:
-    settings, tariff, money = case.settings, case.settings.tariff, case.settings.currency
+    """The head of the description, by label. What the case does not have is left out."""
+    settings = case.settings
     limits = settings.cluster.model_dump(exclude_defaults=True, exclude={"meter"})
     limits |= {f"[region] {name}": kw for name, kw in case.region_limits.items()}
-    carbon = tariff.carbon_price > 0
-    joining = {site.name: site.joining_cost_per_day for site in case.sites}
-    costs = ", ".join(f"{name} {cost:,.10g}" for name, cost in joining.items() if cost)
+    network = settings.network.file if settings.network else "none"
+    if case.enforced:
+        network += ", whose limits a plan must hold"
     expected = forecasts(case)
-    used = {*case._users, *expected}
-    facts = case._facts() | {
+    unused = [name for name in case._series if name not in case._users and name not in expected]
+    facts = {
+        **case._facts(),
         "Candidates": ", ".join(case.candidates) or "none",
-        "Buying": f"{_span(case.buy_price)} {money}/kWh, with the network charge"
-        + " and carbon" * carbon,
-        "Selling": f"{_span(case.sell_price)} {money}/kWh",
-        "Sharing": {"shared": "one shared meter", "own": "own meters"}[settings.cluster.meter]
-        + f", and a fee of {_span(case.sharing_fee)} {money}/kWh" * bool(case.sharing_fee.any()),
-        "Own tariff": "; ".join(
-            f"{site.name} {name}={value:g}"
-            for site in case.sites
-            for name, value in site.own_charges.items()
-        ),
-        "Optional": ", ".join(
-            f"{site.name} {d.name}" for site in case.sites for d in site.devices if d.optional
-        ),
-        "Peak": f"a demand charge of {tariff.demand_charge:,g} {money}/kW a month"
-        if tariff.demand_charge
-        else "no demand charge",
-        "Joining": f"{money} a day: {costs}" if costs else "no joining costs",
-        "Gas": f"{case.gas_price_per_kwh:.4g} {money}/kWh" + ", with carbon" * carbon,
+        **_tariff_facts(case),
+        "Optional": ", ".join(f"{site} {device.name}" for site, device in case.options),
         "Limits": ", ".join(f"{name}={value:g}" for name, value in limits.items()) or "none",
-        "Network": (settings.network.file if settings.network else "none")
-        + ", whose limits a plan must hold" * case.enforced,
+        "Network": network,
         "Forecasts": ", ".join(expected),
-        "Not in run": ", ".join(case.linked) + " (plan and backtest have them)" * bool(case.linked),
-        "Not used": ", ".join(name for name in case._series if name not in used),
+        "Not in run": ", ".join(case.linked),
+        "Not used": ", ".join(unused),
     }
     return {label: fact for label, fact in facts.items() if fact}
+
+
+def _tariff_facts(case: Case) -> dict[str, str]:
+    tariff = case.settings.tariff
+    money = case.settings.currency
+    buying = f"{_span(case.buy_price)} {money}/kWh, with the network charge"
+    gas = f"{_span(case.gas_cost)} {money}/kWh"
+    if tariff.carbon_price:
+        buying += " and carbon"
+        gas += ", with carbon"
+    sharing = "own meters" if case.own_meters else "one shared meter"
+    if case.sharing_fee.any():
+        sharing += f", and a fee of {_span(case.sharing_fee)} {money}/kWh"
+    site_charges = [
+        f"{site.name} {name}={value:g}"
+        for site in case.sites
+        for name, value in site.own_charges.items()
+    ]
+    standing = f"{tariff.standing_charge:,g} {money} a day, at every meter"
+    joining = [
+        f"{site.name} {site.joining_cost_per_day:,.10g}"
+        for site in case.sites
+        if site.joining_cost_per_day
+    ]
+    return {
+        "Buying": buying,
+        "Selling": f"{_span(case.sell_price)} {money}/kWh",
+        "Sharing": sharing,
+        "Own tariff": "; ".join(site_charges),
+        "Peak": "; ".join(_peak(peak, money) for peak in tariff.all_peaks) or "no demand charge",
+        "Standing": standing if tariff.standing_charge else "",
+        "Joining": f"{money} a day: {', '.join(joining)}" if joining else "no joining costs",
+        "Gas": gas,
+    }
+
+
+def _peak(peak: Peak, money: str) -> str:
+    said = f"a demand charge of {peak.charge:,g} {money}/kW a month"
+    if peak.during:
+        said += f", during {peak.during}"
+    if peak.over == "period":
+        said += ", on the whole period's peak"
+    return said
 
 
 def _loads(case: Case) -> dict[str, list[str]]:
@@ -97,18 +126,24 @@ def _loads(case: Case) -> dict[str, list[str]]:
 
 def _origins(case: Case) -> Iterator[str]:
     """Each file's time column and clock, and the unit of each series that it gave."""
-    files: dict[tuple[str, str, str], dict[str, list[str]]] = {}
+    # By file, as it was read, and then by unit.
+    files: dict[Origin, dict[str, list[str]]] = {}
     for name in dict.fromkeys([*case._users, *forecasts(case)]):
-        if origin := case._series[name].origin:
-            units = files.setdefault((origin.file, origin.times, origin.clock), {})
-            renamed = origin.column not in ("", VALUE) and key(origin.column) != name
-            label = name + f" from {origin.column!r}" * renamed
-            units.setdefault(origin.unit, []).append(label)
-    for (file, times, clock), units in files.items():
-        yield from ("", f"Read from {file}")
+        origin = case._series[name].origin
+        if not origin:
+            continue
+        label = name
+        if origin.column not in ("", VALUE) and key(origin.column) != name:
+            label += f" from {origin.column!r}"
+        file = Origin(origin.file, "", origin.times, origin.clock)
+        files.setdefault(file, {}).setdefault(origin.unit, []).append(label)
+    for file, units in files.items():
+        yield ""
+        yield f"Read from {file.file}"
         for unit, names in units.items():
             yield from _wrapped("  Series", f"{', '.join(names)}: {unit}")
-        yield from (*_wrapped("  Time", times), *_wrapped("  Clock", clock))
+        yield from _wrapped("  Time", file.times)
+        yield from _wrapped("  Clock", file.clock)
 
 
 def _wrapped(label: str, text: str) -> list[str]:

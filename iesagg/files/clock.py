@@ -1,104 +1,175 @@
 """Turn a table's written times into intervals of standard time."""
 
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from iesagg.case.column import DAY, YEAR, Origin, in_typical_year
-from iesagg.case.messages import Doubt, key
+from iesagg.case.messages import key
 from iesagg.case.settings import Period
 from iesagg.errors import InputError
-from iesagg.files.repeats import doubled, on_summer_time
-from iesagg.files.shapes import TIME_OF_DAY
+from iesagg.files.log import Log
+from iesagg.files.repeats import on_summer_time, repeated_rows
+from iesagg.files.shapes import TIME_OF_DAY, VALUE
 from iesagg.files.sources import SeriesFile
+from iesagg.files.spacing import is_regular, row_lengths, snapped, usual_step
 from iesagg.files.stamps import read_stamps
-from iesagg.files.table import Table, as_text
+from iesagg.files.table import Table
+from iesagg.files.text import as_text
 from iesagg.files.time_columns import find_time_columns
-from iesagg.files.zones import Placed, standard_time, usual_step
+from iesagg.files.zones import Placed, standard_time
 
 
-class Clock(NamedTuple):
-    """The table's rows in order of time: where each is, when it starts and how long it lasts."""
+@dataclass(frozen=True)
+class Clock:
+    """The table's rows in order of time. Times are in minutes, with seconds as a fraction."""
 
+    #: Where each row is in the table.
     positions: np.ndarray
+    #: The time that it bears, which is its start or its end.
+    times: np.ndarray
     starts: np.ndarray
     lengths: np.ndarray
     daily: bool
-    time_columns: list[int]
     yearly: bool
+    time_columns: list[int]
+    #: The rows that are left out because their time came before. See `repeated_rows`.
+    repeats: pd.DataFrame
     #: A message for each position whose time cannot be trusted.
     refusals: dict[int, str]
     origin: Origin
 
 
-def read_clock(table: Table, options: SeriesFile, period: Period, notes: list[str]) -> Clock:
-    columns = find_time_columns(table, options, bool(period.timezone or options.zone), notes)
-    stamps, used = read_stamps(table, columns, options, notes)
+def read_clock(table: Table, options: SeriesFile, period: Period, log: Log) -> Clock:
+    columns = find_time_columns(table, options, bool(period.timezone or options.zone), log)
+    stamps, used = read_stamps(table, columns, options, log)
     daily = "day" not in stamps
     yearly = options.typical_year and not daily
-    stamps["day"] = stamps.get("day", 0)
-    ends = may_end = False
-    if "count" in stamps:
-        stamps["minute"] = _numbered(table, stamps, notes)
-    elif stamps.interval.mean() > 0.5:
-        stamps["offset"] = stamps.offset.mask(stamps.interval & _no_offsets(stamps))
+    stamps = _on_the_files_clock(table, stamps, log)
+    has_instants = "count" not in stamps and stamps.interval.mean() <= 0.5
+    ends = has_instants and _marks_ends(table, stamps, table.header[used[0]], options, log)
+
+    if daily:
+        placed = Placed(stamps.wall, "no dates, so the day repeats")
+        log.note(f"{table.name}: there are no dates, so its day repeats.")
     else:
-        ends = _marks_ends(table, stamps, table.header[used[0]], options, notes)
-        may_end = not ends and "stamps" not in options.model_fields_set
-    stamps["wall"] = (stamps.day + stamps.minute).astype(np.int64)
-    placed = Placed(stamps.wall, "no dates, so the day repeats")
-    if not daily:
-        placed = standard_time(table, stamps, used, columns.twin, ends, options, period, notes)
+        placed = standard_time(table, stamps, used, columns.twin, ends, options, period, log)
     stamps = _without_skipped(table, stamps.assign(time=placed.times), used, placed)
-    ahead = (stamps.wall - stamps.time).iloc[[0, -1]].tolist()
-    if (step := usual_step(stamps.time.to_numpy())) > 60:
-        raise InputError(
-            f"{table.name}: its rows are {step} minutes apart, and a series needs one every hour "
-            "or less."
-            + " For values that each hold until the next, give daily under [series.NAME]."
-            * daily
-        )
+    ahead = (stamps.wall - stamps.time).round().astype(int)
+    step = _checked_step(table, stamps.time.to_numpy(), options)
 
     refusals = {}
     if placed.assumed:
-        zone = placed.zone or period.timezone
-        refusals = on_summer_time(table, stamps.assign(start=stamps.time - step * ends), step, zone)
+        with_starts = stamps.assign(start=stamps.time - step if ends else stamps.time)
+        refusals = on_summer_time(table, with_starts, step, period.timezone or placed.zone)
     if yearly:
         stamps = _typical(table, stamps, ends)
-        notes.append(f"{table.name}: its year repeats, by month and day.")
-    refusals = doubled(table, stamps, used, daily, yearly) | refusals
+        log.note(f"{table.name}: its year repeats, by month and day.")
+    repeats = repeated_rows(table, stamps, used, daily, yearly)
     stamps = stamps.drop_duplicates("time")
 
     times = stamps.time.to_numpy()
-    lengths = _lengths(-times[::-1])[::-1] if ends else _lengths(times)
-    starts = times - lengths * ends
+    if ends:  # each value holds backwards in time
+        lengths = row_lengths(-times[::-1], options.hold)[::-1]
+        starts = times - lengths
+    else:
+        lengths = row_lengths(times, options.hold)
+        starts = times
     if daily and starts[0] < 0:
-        starts %= DAY  # the step that ends at 00:00 is the day's last
-    for length in np.unique(lengths[lengths != period.step_minutes]):
-        rule = "averaged over" if length < period.step_minutes else "held through"
-        notes.append(f"{table.name}: {length}-minute values are {rule} the case's steps.")
-    if daily:
-        notes.append(f"{table.name}: there are no dates, so its day repeats.")
+        starts = starts % DAY  # the step that ends at 00:00 is the day's last
 
-    titles = [table.header[column] for column in sorted(used)]
-    said = " and ".join("the header" if title == TIME_OF_DAY else repr(title) for title in titles)
-    said += f", at the {'end' if ends else 'start'} of each step{', as a typical year' * yearly}"
-    origin = Origin(table.name, table.section, said, *placed[1:], tuple(ahead), may_end)
+    origin = Origin(
+        file=table.name,
+        section=table.section,
+        times=_described(table, used, ends, yearly),
+        clock=placed.clock,
+        zone=placed.zone,
+        offsets=placed.offsets,
+        assumed=placed.assumed,
+        ahead=(int(ahead.iloc[0]), int(ahead.iloc[-1])),
+        may_end=has_instants and not ends and "stamps" not in options.model_fields_set,
+    )
     order = np.argsort(starts)
-    positions = stamps.index.to_numpy()[order]
-    return Clock(positions, starts[order], lengths[order], daily, used, yearly, refusals, origin)
+    return Clock(
+        positions=stamps.index.to_numpy()[order],
+        times=times[order],
+        starts=starts[order],
+        lengths=lengths[order],
+        daily=daily,
+        yearly=yearly,
+        time_columns=used,
+        repeats=repeats,
+        refusals=refusals,
+        origin=origin,
+    )
+
+
+def _on_the_files_clock(table: Table, stamps: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """Give every row a ``day``, a ``minute`` and their sum, ``wall``."""
+    if "day" not in stamps:
+        stamps = stamps.assign(day=0)
+    if "count" in stamps:
+        stamps = stamps.assign(minute=_numbered(table, stamps["count"], log))
+    elif stamps.interval.mean() > 0.5:
+        # What looked like offsets may have been the far ends of intervals.
+        are_ends = stamps.offset.isna().any() or stamps.offset.nunique() > 2
+        if are_ends:
+            stamps = stamps.assign(offset=stamps.offset.mask(stamps.interval))
+    wall = snapped((stamps.day + stamps.minute).to_numpy(float))
+    return stamps.assign(wall=wall, minute=wall - stamps.day)
+
+
+def _numbered(table: Table, counts: pd.Series, log: Log) -> pd.Series:
+    """The minute at which each numbered period starts."""
+    first = 1 if counts.min() > 0 else 0
+    periods = int(counts.max()) + 1 - first
+    for step in 60, 30, 15, 10, 5:
+        if periods * step in (DAY - 60, DAY, DAY + 60) and counts.min() >= 0:
+            log.note(f"{table.name}: period {first} is the first {step} minutes of the day.")
+            return (counts - first) * step
+    raise InputError(
+        f"{table.name}: its periods run to {counts.max():g}, but a day has 24, 48 or 96."
+    )
+
+
+def _marks_ends(
+    table: Table, stamps: pd.DataFrame, title: str, options: SeriesFile, log: Log
+) -> bool:
+    """Whether each time ends its step."""
+    if "stamps" in options.model_fields_set:
+        return options.stamps == "end"
+    wall = stamps.wall.to_numpy()
+    first_minute = wall.min() % DAY
+    ends_whole_days = wall.max() % DAY == 0 and first_minute == usual_step(wall)
+    has_24 = (stamps.minute == DAY).any()
+    if has_24 and first_minute == usual_step(wall) and stamps.minute[stamps.wall.idxmax()] >= DAY:
+        log.note(f"{table.name}: days run up to 24:00, so each time ends its step.")
+        return True
+    headed_as_end = re.search(r"(^|_)end(ing|e)?(_|$)", key(title))
+    if ends_whole_days or headed_as_end or (has_24 and first_minute):
+        log.ask(
+            f"{table.name}: its times may start or end their steps.",
+            {
+                'stamps = "end"': "each value is for the step up to its time",
+                'stamps = "start"': "each value is for the step from its time on",
+            },
+        )
+        return True
+    return False
 
 
 def _without_skipped(
     table: Table, stamps: pd.DataFrame, used: list[int], placed: Placed
 ) -> pd.DataFrame:
     """The rows in order of time. One for an hour that clocks skip must be empty, and is dropped."""
-    columns = range(len(table.header))[-1 if TIME_OF_DAY in table.header else 0 :]
-    kept = stamps.dropna(subset="time").astype({"time": np.int64})
+    columns = [c for c in range(len(table.header)) if c not in used]
+    if VALUE in table.header:
+        columns = [table.header.index(VALUE)]
+    kept = stamps.dropna(subset="time")
     for position, row, text in stamps.loc[stamps.time.isna(), ["row", "text"]].itertuples():
-        cells = (as_text(table.columns[c][position]) for c in columns if c not in used)
+        cells = (as_text(table.columns[column][position]) for column in columns)
         if kept.empty or any(re.fullmatch(r"-?[\d.,]+", cell) for cell in cells):
             advice = table.advice('timezone = "standard"')
             raise InputError(
@@ -108,61 +179,32 @@ def _without_skipped(
     return kept.sort_values("time", kind="stable")
 
 
+def _checked_step(table: Table, times: np.ndarray, options: SeriesFile) -> float:
+    step = usual_step(times)
+    if step > 60 and is_regular(times) and not options.hold:
+        raise InputError(
+            f"{table.name}: its rows are {step:.0f} minutes apart, and a series needs one every "
+            f"hour or less. If each value holds until the next, {table.advice('hold = true')}."
+        )
+    return step
+
+
 def _typical(table: Table, stamps: pd.DataFrame, ends: bool) -> pd.DataFrame:
     """Move each row by whole days into one year of 365, and drop 29 February."""
-    written = stamps.wall.to_numpy() - ends
+    back = 1 if ends else 0  # a time that ends its step belongs to the minute before it
+    written = stamps.wall.to_numpy(np.int64) - back
+    shift = in_typical_year(written) - written
+    stamps = stamps.assign(time=(stamps.time - back + shift) % YEAR + back)
     when = pd.DatetimeIndex(written.astype("datetime64[m]"))
-    time = (stamps.time - ends + in_typical_year(written) - written) % YEAR + ends
-    stamps = stamps.assign(time=time)[(when.month != 2) | (when.day != 29)]
+    stamps = stamps[(when.month != 2) | (when.day != 29)]
     if stamps.empty:
         raise InputError(f"{table.name} holds only 29 February, which a typical year leaves out.")
     return stamps.sort_values("time", kind="stable")
 
 
-def _no_offsets(stamps: pd.DataFrame) -> bool:
-    """Whether what looked like offsets were the far ends of intervals."""
-    return stamps.offset.isna().any() or stamps.offset.nunique() > 2
-
-
-def _lengths(times: np.ndarray) -> np.ndarray:
-    """How long each row lasts. The spacing may change, as markets' have, if a day keeps to it."""
-    step = usual_step(times)
-    gaps = pd.Series(np.diff(times, append=np.nan))
-    run = gaps.groupby((gaps != gaps.shift()).cumsum()).transform("sum")
-    regular = gaps.where((gaps == step) | ((gaps <= 60) & (run >= DAY - 60)))
-    return np.fmin(gaps, regular.ffill().bfill().fillna(step)).to_numpy(np.int64)
-
-
-def _numbered(table: Table, stamps: pd.DataFrame, notes: list[str]) -> pd.Series:
-    """The minute at which each numbered period starts."""
-    first = int(stamps["count"].min() > 0)
-    most = int(stamps["count"].max()) + 1 - first
-    for step in 60, 30, 15, 10, 5:
-        if most * step in (DAY - 60, DAY, DAY + 60) and stamps["count"].min() >= 0:
-            notes.append(f"{table.name}: period {first} is the first {step} minutes of the day.")
-            return (stamps["count"] - first) * step
-    raise InputError(
-        f"{table.name}: its periods run to {stamps['count'].max():g}, but a day has 24, 48 or 96."
-    )
-
-
-def _marks_ends(
-    table: Table, stamps: pd.DataFrame, title: str, options: SeriesFile, notes: list[str]
-) -> bool:
-    if "stamps" in options.model_fields_set:
-        return options.stamps == "end"
-    wall = (stamps.day + stamps.minute).to_numpy()
-    ends_whole_days = wall.max() % DAY == 0 and wall.min() % DAY == usual_step(wall)
-    has_24 = (stamps.minute == DAY).any()
-    if ends_whole_days and has_24:
-        notes.append(f"{table.name}: days run up to 24:00, so each time ends its step.")
-        return True
-    if (has_24 and wall.min() % DAY) or re.search(r"(^|_)end(ing|e)?(_|$)", key(title)):
-        advice = table.advice('stamps = "start" or "end"')
-        raise InputError(f"{table.name}: its times may start or end their steps: {advice}.")
-    if ends_whole_days:
-        advice = table.advice('stamps = "end"')
-        notes.append(
-            Doubt(f"{table.name}: each time is taken to start its step. If not, {advice}.")
-        )
-    return False
+def _described(table: Table, used: list[int], ends: bool, yearly: bool) -> str:
+    """Where the times stand and what they mark, for `iesagg check`."""
+    titles = [table.header[column] for column in sorted(used)]
+    places = " and ".join("the header" if t == TIME_OF_DAY else repr(t) for t in titles)
+    said = f"{places}, at the {'end' if ends else 'start'} of each step"
+    return f"{said}, as a typical year" if yearly else said

@@ -1,8 +1,10 @@
 """The bundled cases: load one, or copy it into a folder to edit."""
 
+import os
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from iesagg.case.messages import suggest
@@ -12,7 +14,8 @@ from iesagg.files.folder import DATA, load_case
 
 #: Each example's folder in the bundled data. ``priced`` adds two assumed costs to ``paper``.
 _FOLDERS = {"paper": "case", "priced": "case", "homes": "homes"}
-_DEMAND_CHARGE, _JOINING_COST = 36, 300
+_DEMAND_CHARGE = 36
+_JOINING_COST = 300
 
 
 def _files(name: str) -> dict[str, bytes]:
@@ -24,17 +27,17 @@ def _files(name: str) -> dict[str, bytes]:
         charge = f"[tariff]\ndemand_charge = {_DEMAND_CHARGE}  # per kW of a month's peak; assumed"
         files["case.toml"] = files["case.toml"].replace(b"[tariff]", charge.encode())
         sites = pd.read_csv(folder / "sites.csv")
-        sites["joining_cost_per_day"] = _JOINING_COST * (sites.role == "candidate")
+        sites["joining_cost_per_day"] = np.where(sites.role == "candidate", _JOINING_COST, 0)
         files["sites.csv"] = sites.to_csv(index=False).encode()
     return files
 
 
 def init_case(directory: str | Path, example: str = "paper") -> Path:
     """Copy a bundled case, with its data credit, into a folder. Nothing is overwritten."""
-    folder, files = Path(directory).expanduser(), _files(example)
-    if taken := [
-        name for name in files if (folder / name).exists() or (folder / name).is_symlink()
-    ]:
+    folder = Path(directory).expanduser()
+    files = _files(example)
+    taken = [name for name in files if os.path.lexists(folder / name)]
+    if taken:
         raise InputError(f"{folder} already holds {', '.join(taken)}. Choose another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,10 +1,6 @@
 """Gather a case's series: those of the series file, and those that ``[series.NAME]`` names."""
 
-import contextlib
-import glob
-import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,162 +8,161 @@ import numpy as np
 from iesagg.case.column import PRICES, Column, base_name
 from iesagg.case.equipment import RENEWABLES, Device
 from iesagg.case.messages import key
-from iesagg.case.settings import Period
-from iesagg.case.wall_clock import standard_offset
+from iesagg.case.settings import Settings
 from iesagg.errors import InputError
-from iesagg.files.clock import Clock, read_clock
-from iesagg.files.quantities import in_case_units
-from iesagg.files.shapes import VALUE, one_row_a_time, select, stacked
-from iesagg.files.sources import SeriesFile, Source, TableFile
-from iesagg.files.table import MAX_ROWS, Cell, Table, as_text, read_table
+from iesagg.files.log import Log
+from iesagg.files.opening import SeriesFiles, TimedTable
+from iesagg.files.quantities import (
+    Request,
+    as_power,
+    as_price,
+    as_written,
+    ask_what_it_counts,
+    has_short_rows,
+)
+from iesagg.files.shapes import VALUE
+from iesagg.files.sources import SeriesFile, Source
+from iesagg.files.stated_units import column_unit
+from iesagg.files.summer import on_the_wall_clock, with_last_hour
+from iesagg.files.totals import gains, looks_like_a_total
 from iesagg.files.typed_days import typed_days
-from iesagg.files.units import column_unit
+from iesagg.files.units import Unit, price_unit_in, unit_in
+from iesagg.files.values import blank_cells, filled, held, on_whole_minutes, read_column
 
 
-class _Files:
-    """Reads each file once, however many series it holds."""
+class SeriesReader:
+    """Reads all the series of a case. A fault in one is logged, and the others are still read."""
 
-    def __init__(self, folder: Path, period: Period, notes: list[str]) -> None:
-        self.folder, self.period, self.notes = folder, period, notes
-        self.tables: dict[str, Table] = {}
-        self.timed: dict[str, tuple[Table, Clock]] = {}
+    def __init__(
+        self, folder: Path, settings: Settings, devices: Sequence[Device], log: Log
+    ) -> None:
+        self.settings = settings
+        self.devices = devices
+        self.log = log
+        self.files = SeriesFiles(folder, settings.period, log)
+        self.profiles = {name for device in devices for name in device.profiles.values()}
+        self.prices = {*PRICES, "grid_kg_per_kwh"}
+        if isinstance(settings.tariff.sharing_fee, str):
+            self.prices.add(key(settings.tariff.sharing_fee))
 
-    def open(
-        self, options: SeriesFile, section: str, wanted: Collection[str], unfold: bool = False
-    ) -> tuple[Table, Clock]:
-        """With ``unfold``, a table that lacks the wanted column may have one row a day."""
-        if options.file is None:
-            raise InputError(
-                f"{self.folder} has no series.csv or series.xlsx, for {min(wanted)!r}."
-            )
-        whole = options.model_dump_json(include=set(SeriesFile.model_fields), exclude_unset=True)
-        if whole not in self.timed or not _holds(self.timed[whole][0], wanted):
-            table = self._rows(options.file, options, section, [*wanted, *(options.where or ())])
-            table = replace(table, section=section)
-            if unfold and not _holds(table, wanted):
-                table = one_row_a_time(table) or table
-            self.timed[whole] = table, read_clock(table, options, self.period, self.notes)
-        return self.timed[whole]
+    def read(self, main: SeriesFile, sources: Mapping[str, Source]) -> dict[str, Column]:
+        """``main.file`` is None if the case has no series file."""
+        series = {}
+        try:
+            series = self._from_series_file(main, sources)
+        except InputError as fault:
+            self.log.faults.append(str(fault))
+        for name, source in sources.items():
+            try:
+                series[name] = self._from_source(name, source, main)
+            except InputError as fault:
+                self.log.faults.append(str(fault))
+        return series
 
-    def _rows(self, file: str, options: SeriesFile, section: str, headers: list[str]) -> Table:
-        """The rows that ``where`` keeps, from one file or from all that fit a pattern."""
-        if (self.folder / file).is_file() or not (paths := glob.glob(file, root_dir=self.folder)):
-            kind = options.model_dump_json(include=set(TableFile.model_fields))
-            table = self.tables.get(kind)
-            if not table or table.sieved or not _holds(table, headers):
-                table = read_table(self.folder / file, options, section, headers, self.notes)
-            self.tables[kind] = table
-            return select(table, options.where)
-        parts, count = {}, 0
-        for path in map(Path, sorted(paths)):
-            notes: list[str] = []
-            table = read_table(self.folder / path, options, section, headers, notes)
-            self.notes += (type(note)(note.replace(path.name, file, 1)) for note in notes)
-            parts[str(path)] = table = select(table, options.where)
-            if (count := count + len(table.rows)) > MAX_ROWS:
-                raise InputError(f"{file} has more than the limit of {MAX_ROWS:,} rows.")
-        self.notes.append(f"{file}: {len(parts)} files fit this pattern, and are read as one.")
-        return stacked(file, parts)
+    def is_used(self, name: str) -> bool:
+        windows = {peak.during for peak in self.settings.tariff.peaks}
+        return self._rules_of(name) in self.profiles | self.prices | windows
 
+    def _rules_of(self, name: str) -> str:
+        """The series whose rules this one follows: a forecast is read as what it forecasts."""
+        return name if name in self.profiles else base_name(name)
 
-def _holds(table: Table, names: Collection[str]) -> bool:
-    return any(key(name) in table.keys for name in names)
-
-
-def read_series(
-    folder: Path,
-    main: SeriesFile,
-    sources: Mapping[str, Source],
-    devices: Sequence[Device],
-    period: Period,
-    notes: list[str],
-) -> dict[str, Column]:
-    """``main.file`` is None if the case has no series file."""
-    zones = {options.zone for options in (main, *sources.values())} - {None}
-    if len(zones) > 1 and not period.timezone:
-        raise InputError(
-            f"case.toml: the series are in {' and '.join(sorted(map(str, zones)))}. "
-            "Set timezone under [period] to say whose standard time the case is in."
-        )
-    users: dict[str, list[Device]] = {}
-    for device in devices:
-        for name in device.profiles.values():
-            users.setdefault(name, []).append(device)
-    files, series = _Files(folder, period, notes), {}
-    home = period.timezone or next(iter(zones), None)
-
-    def on_its_clock(name: str, column: Column, options: SeriesFile) -> Column:
-        """A day that repeats follows the wall clock, unless it is that of the sun or the wind."""
-        weather = {device.kind for device in users.get(base_name(name), ())} & set(RENEWABLES)
-        zone = options.zone or (None if options.timezone or weather else home)
-        if not (column.daily and column.origin and home and zone):
-            return column
-        clock, assumed = f"a day that repeats on the wall clock of {zone}", not options.zone
-        origin = replace(column.origin, clock=clock, zone=zone, assumed=assumed)
-        wall = zone, standard_offset(home, period.start.year)
-        return replace(column, wall=wall, origin=origin)
-
-    def read(name: str, table: Table, clock: Clock, index: int, source: Source) -> None:
-        column, unit = read_column(table, clock, index), column_unit(table, index, clock.positions)
-        column = in_case_units(name, column, unit, source, users, notes)
-        if source.missing is not None:
-            column = _filled(column, table.columns[index], clock, source.missing, notes)
-        series[name] = on_its_clock(name, column, source)
-
-    wanted, usual = {"price", *users} - set(sources), Source(**main.model_dump(exclude_unset=True))
-    # A long series file is read only through the tables that choose its rows.
-    long = any(source.where and not source.file for source in sources.values())
-    if wanted or (main.file and not long):
-        table, clock = files.open(main, "files.series", wanted | {"time"} if main.file else wanted)
+    def _from_series_file(
+        self, main: SeriesFile, sources: Mapping[str, Source]
+    ) -> dict[str, Column]:
+        """Every column that has no ``[series.NAME]``."""
+        wanted = {"price", *self.profiles} - set(sources)
+        # A long series file is read only through the tables that choose its rows.
+        is_long = any(source.where and not source.file for source in sources.values())
+        if not wanted and (is_long or not main.file):
+            return {}
+        timed = self.files.open(main, "files.series", wanted | {"time"} if main.file else wanted)
+        table = timed.table
+        source = Source(**main.model_dump(exclude_unset=True))
+        series = {}
         for index, title in enumerate(table.header):
-            if (name := key(title)) and name not in sources and index not in clock.time_columns:
-                used = base_name(name) in users or base_name(name) in PRICES
-                read(name, table, clock, table.find(title) if used else index, usual)
+            name = key(title)
+            if name and name not in sources and index not in timed.clock.time_columns:
+                # Finding a column by its name refuses a name that two different columns share.
+                position = table.find(title) if self.is_used(name) else index
+                series[name] = self._from_column(name, source, timed, position)
         for name in sorted(wanted - set(series)):
             table.find(name)
-    for name, source in sources.items():
+        return series
+
+    def _from_source(self, name: str, source: Source, main: SeriesFile) -> Column:
         if source.daily:
-            series[name] = on_its_clock(name, typed_days(name, source), source)
-            continue
+            return self._on_its_clock(name, typed_days(name, source), source)
+        section = f"series.{name}"
         if source.file is None:
-            source = usual.model_copy(update=source.model_dump(exclude_unset=True))
+            inherited = main.model_dump(exclude_unset=True)
+            if not source.model_fields_set & set(SeriesFile.model_fields):
+                section = "files.series"
+            source = source.model_copy(update=inherited | source.model_dump(exclude_unset=True))
         title = source.column or name
-        table, clock = files.open(source, f"series.{name}", [title], unfold=not source.column)
-        read(name, table, clock, table.find(VALUE if VALUE in table.header else title), source)
-    return series
+        timed = self.files.open(source, section, [title], unfold=not source.column)
+        index = timed.table.find(VALUE if VALUE in timed.table.header else title)
+        return self._from_column(name, source, timed, index)
 
+    def _from_column(self, name: str, source: Source, timed: TimedTable, index: int) -> Column:
+        column = read_column(timed.table, timed.clock, index)
+        blank = blank_cells(column, timed.table, timed.clock, index)
+        if source.running_total:
+            column = gains(column, timed.clock.times, blank, source.hold, self.log)
+            blank = np.zeros(len(column.values), bool)
+        column = self._in_case_units(name, column, source, timed, index)
+        if source.missing is not None:
+            column = filled(column, blank, source.missing, self.log)
+        elif source.hold:
+            column = held(column, blank, self.log)
+        return self._on_its_clock(name, on_whole_minutes(column), source)
 
-def read_column(table: Table, clock: Clock, index: int) -> Column:
-    cells = np.array(table.columns[index], object)[clock.positions]
-    rows = np.array(table.rows)[clock.positions]
-    values, faults = np.full(len(cells), np.nan), {}
-    if table.decimal == ".":
-        with contextlib.suppress(ValueError):  # a clean column is read in one go
-            values = cells.astype(float)
-    for i in np.flatnonzero(~np.isfinite(values)).tolist():
-        try:
-            values[i] = table.number(cells[i])
-        except ValueError as fault:
-            values[i], faults[i] = np.nan, str(fault)
-    refused = np.flatnonzero(np.isin(clock.positions, list(clock.refusals)))
-    refusals = {int(i): clock.refusals[clock.positions[i]] for i in refused}
-    values[refused] = np.nan
-    title = "one row a day" if table.header[index] == VALUE else f"column {table.header[index]!r}"
-    source, origin = f"{table.name}, {title}", replace(clock.origin, column=table.header[index])
-    when = clock.starts, clock.lengths
-    return Column(*when, values, source, clock.daily, rows, faults, refusals, clock.yearly, origin)
+    def _in_case_units(
+        self, name: str, column: Column, source: Source, timed: TimedTable, index: int
+    ) -> Column:
+        rules = self._rules_of(name)
+        request = Request(
+            name=name,
+            source=source,
+            devices=[device for device in self.devices if device.profile == rules],
+            in_series_file=Path(source.file or "").stem.lower() == "series",
+            gas_kwh_per_m3=self.settings.tariff.gas_kwh_per_m3,
+        )
+        if rules in self.prices:
+            stated = column_unit(timed.table, index, timed.clock.positions, price_unit_in)
+            return as_price(column, stated, request, self.log)
+        is_a_factor = rules in self.profiles and not request.devices  # on efficiency or power
+        if is_a_factor and not source.unit:
+            return as_written(column, request)
+        stated = column_unit(timed.table, index, timed.clock.positions, unit_in)
+        for_heat = any(device.kind == "heat_load" for device in request.devices)
+        if stated and stated.volume and stated.doubt and not for_heat:
+            stated = None  # m3 is the third meter
+        self._ask_about_total(column, stated, request)
+        return as_power(column, stated, request, self.log)
 
+    def _ask_about_total(self, column: Column, stated: Unit | None, request: Request) -> None:
+        source = request.source
+        if source.running_total is not None or column.daily or not request.is_metered(column):
+            return
+        unit = unit_in(f"({source.unit})") if source.unit else stated
+        is_a_power = not unit.amount if unit else request.in_series_file
+        if is_a_power or not looks_like_a_total(column.values):
+            return
+        answers = {
+            "running_total = true": "each row is a reading of the meter's register",
+            "running_total = false": "each row stands for its own interval",
+        }
+        self.log.ask(f"{column.source} looks like a running total.", answers, request.section)
+        if not unit and not has_short_rows(column):  # short rows are asked for their unit anyway
+            ask_what_it_counts(column, "it names no unit", ["kWh", "Wh", "MWh"], request, self.log)
 
-def _filled(
-    column: Column, cells: Sequence[Cell], clock: Clock, value: float, notes: list[str]
-) -> Column:
-    """With this value for each cell that holds no digit, and for each time that has no row."""
-    gaps = (i for i in column.faults if i not in column.refusals)
-    empty = [i for i in gaps if not re.search(r"\d", as_text(cells[clock.positions[i]]))]
-    values, (begin, end) = column.values.copy(), column.whole_days
-    values[empty] = value
-    notes.append(
-        f"{column.source}: {value:g} fills {len(empty):,} cells with no number, and "
-        f"{max(end - begin - column.lengths.sum(), 0) / 60:,g} hours with no row."
-    )
-    return replace(column, values=values, missing=value)
+    def _on_its_clock(self, name: str, column: Column, source: Source) -> Column:
+        """A day that repeats follows the wall clock, unless it is that of the sun or the wind."""
+        period = self.settings.period
+        if not column.daily:
+            return with_last_hour(column, period, self.log)
+        users = [d for d in self.devices if self._rules_of(name) in d.profiles.values()]
+        is_weather = any(device.kind in RENEWABLES for device in users)
+        zone = source.zone if source.timezone or is_weather else period.timezone
+        return on_the_wall_clock(column, zone, period) if zone and period.timezone else column

@@ -7,8 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from iesagg.case.messages import key
 from iesagg.case.settings import Frozen, _known_zone
-
-_UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh")
+from iesagg.files.units import price_unit_in, unit_in
 
 
 def _listed(given: Any) -> list[Any]:
@@ -72,6 +71,8 @@ class SeriesFile(TableFile):
     #: Under each of some headers, the values of which a row must hold one.
     where: dict[str, _Texts] | None = Field(default=None, min_length=1)
     typical_year: bool = False
+    #: Whether a value holds until the next row, however long that takes.
+    hold: bool = False
 
     @property
     def zone(self) -> str | None:
@@ -96,6 +97,8 @@ class Source(SeriesFile):
     column: str | None = None
     scale: float = 1.0
     unit: str | None = None
+    #: Whether the column is a meter's register. Left out, one that looks so is asked about.
+    running_total: bool | None = None
     #: The value of the series wherever its file has no number.
     missing: float | None = None
     daily: Day | None = None
@@ -106,10 +109,15 @@ class Source(SeriesFile):
     @field_validator("unit")
     @classmethod
     def _known_unit(cls, unit: str) -> str:
-        for known in _UNITS:
-            if key(unit) == key(known):
-                return known
-        raise ValueError(f"{unit!r} is not one of {', '.join(_UNITS)}. For any other, set scale.")
+        found = unit_in(f"({unit})") or price_unit_in(f"({unit})")
+        if not found:
+            raise ValueError(
+                f"{unit!r} is not a unit such as kW, MWh, GJ, m3, EUR/MWh or ct/kWh. "
+                'For any other, set unit = "kW" or "kWh", and scale.'
+            )
+        if found.doubt:
+            raise ValueError(f"{unit!r} is unclear: {found.doubt}.")
+        return unit
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:

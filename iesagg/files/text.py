@@ -1,31 +1,38 @@
 """Bytes to text, and text to numbers, however they were saved."""
 
-import codecs
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from iesagg.case.messages import Doubt
 from iesagg.errors import InputError
+from iesagg.files.log import Log
 
 MAX_FILE_MB = 100
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-#: Western text has its accents among plain letters. Other code pages, misread, give long runs
-#: of them, or symbols in the middle of words.
-_NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f\xa0]{4}|(?<!m)³|£[^\W\d]|[^\x00-\x7f\xa0À-ÿœŒšŠžŽ€£°²³µ§©®·ªº«»–—‘’‚“”„…]"
-)
+#: Only a workbook has cells that are numbers already.
+Cell = str | float
+#: Among all code pages, a short file is often taken for the wrong one.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "gb18030",
+              "cp1252")  # fmt: skip
+_ODD_SPACES = re.compile("[\xa0\u2007\u2009\u202f]")
 #: A number that reads as 1.25 or as 1250, depending on who wrote it.
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+#: A number with a mark between its thousands, which the first group holds.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ '’.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def fold(cell: Cell) -> str:
+    """A cell's text without its letter case."""
+    return as_text(cell).strip().casefold()
+
+
+def with_plain_spaces(text: str) -> str:
+    return _ODD_SPACES.sub(" ", text)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -40,55 +47,52 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def decode(data: bytes, name: str, encoding: str | None, advice: str, notes: list[str]) -> str:
-    """Decode by the byte-order mark, else the setting, else what the bytes can only be."""
-    if marked := next((_MARKS[mark] for mark in _MARKS if data.startswith(mark)), None):
-        encoding, advice = marked, "save it again"  # no setting overrules the mark
-    if not encoding and 5 * data[:1000].count(0) > len(data[:1000]):
-        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+def decode(data: bytes, name: str, encoding: str | None, advice: str, log: Log) -> str:
+    """The text of a file. ``advice`` says what to do if it comes out wrong."""
+    if not encoding:
+        import chardet
+
+        found = chardet.detect(_telling_cells(data), include_encodings=_ENCODINGS)
+        encoding = found["encoding"] or "utf-8"
     try:
-        decoded = data.decode(encoding or "utf-8").replace("\0", "").strip("\ufeff\x1a")
-        return unicodedata.normalize("NFC", decoded)
+        text = data.decode(encoding)
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-    if not encoding:
-        for label, text in ("GBK", _as_chinese(data)), ("Windows-1252", _as_western(data)):
-            if text and (sample := re.search(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)):
-                doubt = f"{name}: read as {label}. If {sample[0]!r} is garbled, {advice}."
-                notes.append(Doubt(doubt))
-                return text
-    cause = "is not UTF-8, and its code page cannot be told"
-    if encoding:
-        cause = f"is not {encoding.removesuffix('-sig')}"
-    raise InputError(f"{name}, row {line}: the text {cause}. To mend it, {advice}.")
+        raise InputError(
+            f"{name}, row {line}: the text is not {encoding}. To mend it, {advice}."
+        ) from None
+    if not text.isascii() and not encoding.lower().startswith("utf"):
+        log.note(f"{name}: read as {encoding}. If its names look garbled, {advice}.")
+    return unicodedata.normalize("NFC", text.replace("\0", "").strip("\ufeff\x1a"))
 
 
-def _as_chinese(data: bytes) -> str | None:
-    """GBK, if most characters are punctuation or among its 3755 commonest."""
-    text = data.decode("gb18030", "replace")
-    codes = [letter.encode("gb18030") for letter in re.findall(r"[^\x00-\x7f]", text)]
-    common = sum((0xB0 <= c[0] <= 0xD7 or c[0] in (0xA1, 0xA3)) and c[1] >= 0xA1 for c in codes)
-    return text if "\ufffd" not in text and 2 * common > len(codes) else None
+def _telling_cells(data: bytes) -> bytes:
+    """A file without its plain cells, which would drown the few names that show its encoding."""
 
+    def tells(part: bytes) -> bool:
+        return not part.isascii() or b"\0" in part
 
-def _as_western(data: bytes) -> str | None:
-    text = data.decode("cp1252", "replace")
-    return None if _NOT_WESTERN.search(text) else text
+    lines = b"\n".join(line for line in data.split(b"\n") if tells(line))
+    cells = dict.fromkeys(re.split(rb"[,;\t\r\n]", lines))
+    return b",".join(cell for cell in cells if tells(cell))
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell proves, as 0,5 and 1.234,56 do and 1,250 does not."""
     text = "\n".join(cells)
-    proof = r"^[-+−]?(?:(?:0?|\d{4,})M\d+|\d+M(?:\d\d?|\d{4,})|\d+(?:O\d{3})+M\d+) ?%?$"
-    return {
-        mark
-        for mark, other in (".,", ",.")
-        if mark in text
-        and re.search(proof.replace("M", f"[{mark}]").replace("O", f"[{other}]"), text, re.M)
-    }
+    proven = set()
+    for mark, other in (".", ","), (",", "."):
+        proofs = (
+            rf"(?:0?|\d{{4,}})[{mark}]\d+",  # what comes before it cannot be thousands
+            rf"\d+[{mark}](?:\d\d?|\d{{4,}})",  # it is not followed by three digits
+            rf"\d+(?:[{other}]\d{{3}})+[{mark}]\d+",  # the other mark parts the thousands
+        )
+        if mark in text and re.search(rf"^[-+−]?(?:{'|'.join(proofs)}) ?%?$", text, re.M):
+            proven.add(mark)
+    return proven
 
 
-def number(cell: str | float, decimal: str | None, advice: str) -> float:
+def number(cell: Cell, decimal: str | None, advice: str) -> float:
     """Read 1,5 or 1 234.5 or 15% or €0.25. `ValueError` says why a cell is not a number."""
     if not isinstance(cell, str):
         return cell
@@ -98,16 +102,19 @@ def number(cell: str | float, decimal: str | None, advice: str) -> float:
         raise ValueError(f"{cell!r:.60} is not a number.")
     text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell))
     text = re.sub(r" ?[€$£¥] ?", "", text).removeprefix("'")
-    text, percent = re.subn(r" ?%$", "", re.sub(r"^\((.*)\)$|^(.+)-$", r"-\1\2", text))
+    text = re.sub(r"^\((.*)\)$|^(.+)-$", r"-\1\2", text)  # accountants write -4 as (4) or 4-
+    text, percent = re.subn(r" ?%$", "", text)
     if _EITHER.fullmatch(text):
         if decimal is None:
             raise ValueError(f"{cell!r} may have a decimal mark or a thousands mark: {advice}.")
-        text = text if decimal in text else re.sub("[.,]", "", text)
+        if decimal not in text:
+            text = re.sub("[.,]", "", text)
     elif grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped[1], "")
+    if percent:
+        text += "e-2"  # moving the point in the text makes 95% exactly 0.95
     try:
-        # Moving the point in the text makes 95% exactly 0.95.
-        value = float(text.replace(",", ".") + "e-2" * percent)
+        value = float(text.replace(",", "."))
     except ValueError:
         value = math.nan
     if not math.isfinite(value) or "_" in text:

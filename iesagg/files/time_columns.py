@@ -1,18 +1,22 @@
 """Find the columns of a table that say when each row is."""
 
+import json
 import re
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from iesagg.case.column import DAY
-from iesagg.case.messages import Doubt, key, words
+from iesagg.case.messages import key, words
 from iesagg.errors import InputError
-from iesagg.files.shapes import TIME_OF_DAY, VALUE
+from iesagg.files.clock_names import named_clock
+from iesagg.files.headers import day_columns
+from iesagg.files.log import Log
+from iesagg.files.shapes import TIME_OF_DAY, VALUE, take
 from iesagg.files.sources import SeriesFile
 from iesagg.files.spelling import TIME_TITLE, parsed, spelt_out
-from iesagg.files.table import Table, as_text, day_columns
-from iesagg.files.zones import named_clock
+from iesagg.files.table import Table
+from iesagg.files.text import as_text
 
 _PERIOD_TITLE = re.compile(
     r"(?:^|_)(?:time|hour|hr|he|period|interval|step|slot|block|stunde|heure|hora|ora)(?:_|$)"
@@ -23,7 +27,8 @@ _LOCAL = re.compile(r"lo[ck]al|ortszeit|当地|本地")
 _SAMPLE = 60
 
 
-class TimeColumns(NamedTuple):
+@dataclass(frozen=True)
+class TimeColumns:
     """The columns with the date and with the time of day, which are often one."""
 
     date: int | None
@@ -32,55 +37,72 @@ class TimeColumns(NamedTuple):
     twin: int | None = None
 
 
-def find_time_columns(
-    table: Table, options: SeriesFile, zoned: bool, notes: list[str]
-) -> TimeColumns:
+@dataclass
+class _Survey:
+    """The columns in which a sample of the rows shows something of a time."""
+
+    dates: list[int] = field(default_factory=list)
+    #: Those with both a date and a time, and those with a time alone, each with its sample.
+    whole: dict[int, pd.DataFrame] = field(default_factory=dict)
+    clocks: dict[int, pd.DataFrame] = field(default_factory=dict)
+    #: Those whose header says that they count periods, in a word or in part of a joined one.
+    counts: list[int] = field(default_factory=list)
+    likely_counts: list[int] = field(default_factory=list)
+
+
+def find_time_columns(table: Table, options: SeriesFile, zoned: bool, log: Log) -> TimeColumns:
     """``zoned`` says whether the settings give a zone to which UTC can be moved."""
     named = [table.find(name) for name in options.time_columns or ()]
-    unfolded = table.header[-2:] == [TIME_OF_DAY, VALUE]
+    found = _survey(table, named)
+    if found.whole:
+        clock, twin = _choose_clock(table, found.whole, options, zoned, log)
+        return TimeColumns(clock, clock, twin)
+
+    dates = found.dates
+    # A meter's number in the first column may look like a spreadsheet's count of days.
+    numbered = as_text(table.columns[0][0]).isdigit() and not TIME_TITLE.search(table.keys[0])
+    if numbered and len(dates) > 1 and dates[0] == 0:
+        dates = dates[1:]
+    date = dates[0] if dates else None
+    if TIME_OF_DAY in table.header:
+        return TimeColumns(date, table.header.index(TIME_OF_DAY))
+    if len(found.clocks) > 1 and all(column - 1 in dates for column in found.clocks):
+        clock, twin = _choose_clock(table, found.clocks, options, zoned, log)
+        return TimeColumns(clock - 1, clock, twin)
+    candidates = [*found.clocks, *found.counts, *found.likely_counts]
+    if not candidates:
+        raise InputError(f"{table.name}: {_why_no_times(table, named, date)}")
+    return TimeColumns(date, candidates[0])
+
+
+def _survey(table: Table, named: list[int]) -> _Survey:
     # A long table may give all its nodes or meters for one time before it goes on to the next.
-    spread = [*range(min(_SAMPLE, len(table.rows)))]
-    spread += range(_SAMPLE, len(table.rows), 1 + len(table.rows) // 37)
-    sampled = Table(
-        "", "", table.header, spread, [[c[i] for i in spread] for c in table.columns], None
-    )
-    dates, counts, joined, clocks, whole = [], [], [], {}, {}
-    for column in named or range(len(table.header) - 2 * unfolded):
-        title = key(table.header[column])
-        timely = column == 0 or column in named or TIME_TITLE.search(title)
+    count = len(table.rows)
+    sampled = take(table, [*range(min(_SAMPLE, count)), *range(_SAMPLE, count, 1 + count // 37)])
+    written = [c for c, title in enumerate(table.header) if title not in (TIME_OF_DAY, VALUE)]
+    found = _Survey()
+    for column in named or written:
+        title = table.header[column]
         cells = [as_text(cell) for cell in sampled.columns[column]]
-        if timely or any(re.search(r"\d[-/:~ 年]|\.\d+\.", cell) for cell in cells):
+        expected = column == 0 or column in named or TIME_TITLE.search(key(title))
+        dated = False
+        if expected or any(re.search(r"\d[-/:~ 年]|\.\d+\.", cell) for cell in cells):
             sample = parsed(spelt_out(sampled, column))
+            dated = sample.date[:_SAMPLE].notna().any()
             # "0.25" might be a time, but only under a heading that says so.
             times = sample.minute[[not re.fullmatch(r"\d\d?\.\d+", cell) for cell in cells]]
-            if sample.date[:_SAMPLE].notna().any():
-                dates.append(column)
-            if times.nunique() > 1 and column in dates:
-                whole[column] = sample
-            elif times.nunique() > 1:
-                clocks[column] = sample
-        if column not in dates and (column in named or _PERIOD_TITLE.search(title)):
-            counts.append(column)
-        elif column not in dates and _PERIOD_TITLE.search(words(table.header[column])):
-            joined.append(column)
-    # A meter's number in the first column may look like a spreadsheet's count of days.
-    figure, headed = as_text(table.columns[0][0]).isdigit(), TIME_TITLE.search(key(table.header[0]))
-    if figure and not headed and dates[:1] == [0] and dates[1:]:
-        dates.pop(0)
-    date = next(iter(dates), None)
-    if unfolded and not whole:
-        return TimeColumns(date, len(table.header) - 2)
-    if whole:
-        return _choose_clock(table, whole, options, zoned, notes)
-    if len(clocks) > 1 and all(column - 1 in dates for column in clocks):
-        _, clock, twin = _choose_clock(table, clocks, options, zoned, notes)
-        return TimeColumns(clock - 1, clock, twin)
-    if not (found := [*clocks, *counts, *joined]):
-        raise InputError(f"{table.name}: {_no_times(table, named, date)}")
-    return TimeColumns(date, found[0])
+            if times.nunique() > 1:
+                (found.whole if dated else found.clocks)[column] = sample
+        if dated:
+            found.dates.append(column)
+        elif column in named or _PERIOD_TITLE.search(key(title)):
+            found.counts.append(column)
+        elif _PERIOD_TITLE.search(words(title)):
+            found.likely_counts.append(column)
+    return found
 
 
-def _no_times(table: Table, named: list[int], date: int | None) -> str:
+def _why_no_times(table: Table, named: list[int], date: int | None) -> str:
     example = "times such as 2025-03-01 08:00"
     if day_columns(table.header):
         return (
@@ -103,47 +125,43 @@ def _no_times(table: Table, named: list[int], date: int | None) -> str:
     return f"no column holds {example}. Add one."
 
 
-def _setting(table: Table, column: int, sample: pd.DataFrame) -> str:
-    """The value of ``time_columns`` for a column. Times alone have their date just before them."""
-    own = f'"{table.header[column]}"'
-    return own if sample.date.notna().any() else f'["{table.header[column - 1]}", {own}]'
-
-
 def _choose_clock(
-    table: Table, whole: dict[int, pd.DataFrame], options: SeriesFile, zoned: bool, notes: list[str]
-) -> TimeColumns:
-    """Of two columns with the same times on different clocks, prefer the one that says which."""
-    first, *others = whole
+    table: Table, samples: dict[int, pd.DataFrame], options: SeriesFile, zoned: bool, log: Log
+) -> tuple[int, int | None]:
+    """The column to read, and its twin. Of two clocks, prefer the one that says which it is."""
 
     def says(pattern: re.Pattern[str], column: int) -> bool:
         return bool(pattern.search(words(table.header[column])))
 
-    def certain(column: int) -> bool:
-        sample = whole[column]
-        marked = (sample.offset.notna() & ~sample.interval).mean() > 0.5
-        return bool(marked) or named_clock(table, column) is not None
+    def is_certain(column: int) -> bool:
+        sample = samples[column]
+        has_offsets = (sample.offset.notna() & ~sample.interval).mean() > 0.5
+        return bool(has_offsets) or named_clock(table, column) is not None
 
     def is_twin(column: int) -> bool:
-        apart = ((whole[column].minute - whole[first].minute) % DAY).dropna()
+        apart = ((samples[column].minute - samples[first].minute).round() % DAY).dropna()
         steady = 0 < apart.nunique() <= 2 and not (apart % 15).any()
         return steady and bool(apart.any()) and says(_ENDING, column) == says(_ENDING, first)
 
-    twin = next(filter(is_twin, others), None)
-    if twin is None or options.time_columns:
-        return TimeColumns(first, first)
-    chosen = first
-    if certain(twin) and not certain(first) and zoned:
-        chosen = twin
-    elif not certain(first):
-        chosen = twin if says(_LOCAL, twin) and not says(_LOCAL, first) else first
-        if not (says(_LOCAL, chosen) and options.timezone) and not certain(twin):
-            taken, left = (table.header[c] for c in (chosen, first + twin - chosen))
-            names = (_setting(table, c, whole[c]) for c in (chosen, first + twin - chosen))
-            advice = table.advice(f"time_columns = {' or '.join(names)}")
-            notes.append(
-                Doubt(
-                    f"{table.name}: {taken!r} and {left!r} give different times, and {taken!r} "
-                    f"is taken for the sites' clock. To settle it, {advice}."
-                )
-            )
-    return TimeColumns(chosen, chosen, first + twin - chosen)
+    first, *others = samples
+    second = next(filter(is_twin, others), None)
+    if second is None or options.time_columns:
+        return first, None
+    if is_certain(first):
+        return first, second
+    if is_certain(second):
+        return (second, first) if zoned else (first, second)
+    if says(_LOCAL, first) != says(_LOCAL, second) and (zoned or options.timezone):
+        return (first, second) if says(_LOCAL, first) else (second, first)
+    log.ask(
+        f"{table.name}: {table.header[first]!r} and {table.header[second]!r} give different times.",
+        {_setting(table, c, samples[c]): "this is the sites' clock" for c in (first, second)},
+    )
+    return first, second
+
+
+def _setting(table: Table, column: int, sample: pd.DataFrame) -> str:
+    """The line that chooses a column. Times alone have their date just before them."""
+    dated = sample.date.notna().any()
+    titles = table.header[column] if dated else table.header[column - 1 : column + 1]
+    return f"time_columns = {json.dumps(titles, ensure_ascii=False)}"

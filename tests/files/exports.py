@@ -1,9 +1,13 @@
 """A case folder around one made-up export, for tests of the reader."""
 
+import re
+
 import numpy as np
 import pandas as pd
+import pytest
 
 from iesagg import load_case
+from iesagg.errors import InputError
 
 HOUR = pd.Timedelta(hours=1)
 
@@ -49,3 +53,10 @@ def read(folder, data, settings="", name="shop", column="v", **more):
 def is_right(case, name="shop", factor=1):
     """Whether a series holds the `level` of each of the case's own hours."""
     return np.allclose(case.series[name], factor * np.asarray(level(case.times)))
+
+
+def offered(folder, data, settings="", match=None, **more):
+    """The lines of ``case.toml`` that reading this file stops to offer."""
+    with pytest.raises(InputError, match=match) as error:
+        read(folder, data, settings, **more)
+    return re.findall(r"^  (.*?)  # ", str(error.value), re.M)

@@ -10,7 +10,7 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 from iesagg import baselines
 from iesagg.errors import InputError
 from iesagg.files import describe, load_case, slips
-from tests.files.exports import HOUR, instants, is_right, level, read, table, write_case
+from tests.files.exports import HOUR, instants, is_right, level, offered, read, table, write_case
 
 HOURS, QUARTERS = (instants("2025-06-09", 3, minutes, None) for minutes in (60, 15))
 UTC = instants("2025-06-09", 3)
@@ -20,20 +20,15 @@ def plain(times=HOURS, factor=1, header="time,v"):
     return table(header, (f"{t},{factor * level(t):g}" for t in times))
 
 
-def advice(warning):
-    """The first setting that a warning offers."""
-    return warning.split("set ")[1].split(" under")[0]
-
-
 @pytest.mark.parametrize(
     ("above", "factor"),
     [("Meter,Unit,Step\n7,W,60\n", 1e3), ("Unit:,MWh\n\n", 1e-3), ("Load in MW\n", 1e-3)],
 )
 def test_a_unit_above_the_header_is_asked_about(tmp_path, above, factor):
     data = above + plain(factor=factor)
-    (warning,) = slips(read(tmp_path, data))
-    case = read(tmp_path, data, advice(warning))
-    assert "above the header" in warning and is_right(case) and not slips(case)
+    converted, as_written = offered(tmp_path, data, match="above the header")
+    assert is_right(read(tmp_path, data, converted))
+    assert is_right(read(tmp_path, data, as_written), factor=factor)
 
 
 def test_a_title_that_agrees_with_kw_brings_no_question(tmp_path):
@@ -54,25 +49,29 @@ def test_a_zone_above_the_header_is_used(tmp_path, above, ahead):
 
 def test_a_zone_that_a_title_only_mentions_is_asked_about(tmp_path):
     data = "Exported at 09:00 UTC\n" + plain()
-    case = read(tmp_path, data, zone="Asia/Shanghai")
-    assert is_right(case) and "names another zone than Asia/Shanghai" in slips(case)[0]
-    assert not slips(read(tmp_path, data, 'timezone = "standard"', zone="Asia/Shanghai"))
+    zone = {"zone": "Asia/Shanghai"}
+    utc, wall, standard = offered(tmp_path, data, match="another zone than Asia/Shanghai", **zone)
+    assert is_right(read(tmp_path, data, wall, **zone))
+    assert is_right(read(tmp_path, data, standard, **zone))
+    assert read(tmp_path, data, utc, **zone).series.shop.iloc[8] == 40
 
 
-def test_a_name_that_looks_like_a_unit_is_asked_about(tmp_path):
-    case = read(tmp_path, plain(header="time,wh"), column="wh")
-    assert is_right(case) and "its name suggests Wh" in slips(case)[0]
-    assert not slips(read(tmp_path, plain(header="time,wh"), 'unit = "kW"', column="wh"))
-    case = read(tmp_path, plain(factor=1e3, header="time,north_wh"), column="north_wh")
-    assert is_right(case) and 'set unit = "kW"' in slips(case)[0]
+@pytest.mark.parametrize("title", ["wh", "pv_w", "Hall W", "load_rt"])
+def test_a_name_that_looks_like_a_unit_is_asked_about(tmp_path, title):
+    data = plain(header=f"time,{title}")
+    _, as_written = offered(tmp_path, data, match="its name suggests", column=title)
+    assert is_right(read(tmp_path, data, as_written, column=title))
+    shape = plain(factor=0.01, header=f"time,{title}")
+    assert is_right(read(tmp_path, shape, column=title, power_kw=50), factor=0.01)
 
 
 def test_short_rows_with_no_unit_are_asked_about(tmp_path):
     data = plain(QUARTERS, 0.25)
-    (warning,) = slips(read(tmp_path, data))
-    case = read(tmp_path, data, advice(warning))
-    assert "rows of 15 minutes" in warning and is_right(case) and not slips(case)
-    assert not slips(read(tmp_path, plain(QUARTERS, 0.01), power_kw=50)), "a shape has no unit"
+    energy, power = offered(tmp_path, data, match="under an hour apart")
+    assert is_right(read(tmp_path, data, energy))
+    assert is_right(read(tmp_path, data, power), factor=0.25)
+    shape = read(tmp_path, plain(QUARTERS, 0.01), power_kw=50)
+    assert is_right(shape, factor=0.01), "a shape has no unit"
 
 
 def test_each_value_takes_the_unit_that_follows_it(tmp_path):
@@ -179,9 +178,8 @@ def test_a_tariffs_hours_follow_the_wall_clock(tmp_path, source):
 
     winter, summer = [6, 21], [5, 20]  # the first and last expensive hours of standard time
     assert tariff("2025-01-15") == ([winter, winter], [])
-    hours, (warning,) = tariff("2025-03-29")
-    assert hours == [winter, summer] and "follow the wall clock" in warning
-    assert tariff("2025-10-25", advice(warning)) == ([summer, winter], [])
+    assert tariff("2025-03-29") == ([winter, summer], [])
+    assert tariff("2025-10-25") == ([summer, winter], [])
     assert tariff("2025-07-15", 'timezone = "standard"') == ([winter, winter], [])
     assert tariff("2025-07-15", zone=None) == ([winter, winter], [])
     assert tariff("2025-07-15", 'timezone = "Europe/Lisbon"') == ([winter, winter], [])
@@ -203,7 +201,7 @@ def test_the_sun_keeps_standard_time(tmp_path):
 
 def test_a_peak_that_the_steps_average_away_is_named(tmp_path):
     data = table("time,v", (f"{t},{int(f'{t:%R}' == '10:15')}" for t in QUARTERS))
-    case = read(tmp_path, data, power_kw=200)
+    case = read(tmp_path, data, power_kw=200).replace(period={"step_minutes": 60})
     assert not slips(case)
     charged = case.replace(tariff={"demand_charge": 30})
     (warning,) = slips(charged)
@@ -212,5 +210,5 @@ def test_a_peak_that_the_steps_average_away_is_named(tmp_path):
     finer = charged.replace(period={"step_minutes": 15})
     assert not slips(finer)
     # Over the 30 days of June, a kW of peak costs 1 a day.
-    peaks = [baselines(own).ledger["Shop", "peak"].mean() for own in (charged, finer)]
+    peaks = [baselines(each).ledger["Shop", "peak"].mean() for each in (charged, finer)]
     assert peaks == pytest.approx([50, 200])

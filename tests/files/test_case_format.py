@@ -10,6 +10,7 @@ from iesagg.case import Device, Site, equipment, settings
 from iesagg.case.messages import _tables
 from iesagg.files import table, text
 from iesagg.files.sources import SeriesFile, Source
+from iesagg.files.units import price_unit_in, unit_in
 
 PAGE = (Path(__file__).parents[2] / "book/case-format.md").read_text("utf-8")
 
@@ -21,7 +22,7 @@ def rows(heading):
 
 
 def listed(*tables):
-    words = {"required": "required", "none": None}
+    words = {"required": "required", "none": None, "by the loads": 60}
     return {
         name: words[default] if default in words else json.loads(default)
         for names, default, _ in itertools.chain(*tables)
@@ -32,7 +33,7 @@ def listed(*tables):
 def defaults(model, prefix=""):
     found = {}
     for name, field in model.model_fields.items():
-        if inner := _tables(model).get(name):
+        if (inner := _tables(model).get(name)) and field.default != ():
             found |= defaults(inner, f"{prefix}{name}.")
         else:
             value = "required" if field.is_required() else field.default
@@ -43,13 +44,26 @@ def defaults(model, prefix=""):
 def test_settings():
     assert listed(*rows("Setting")) == defaults(settings.Settings)
     assert listed(*rows("Option")) == defaults(SeriesFile)
-    fields = {name: field.default for name, field in Source.model_fields.items()}
-    assert listed(*rows("Option"), *rows("Source")) == fields | {"seasons": []}
+    assert listed(*rows("Option"), *rows("Source")) == defaults(Source)
+    assert listed(*rows("Key")) == defaults(settings.Peak)
+
+
+def test_every_listed_unit_is_known():
+    power, energy, gas, prices, emissions = (
+        re.findall(r"`(.*?)(?:`|$)", f"`{units}") for _, units in rows("Quantity")[0]
+    )
+    for name in power + energy + gas:
+        unit = unit_in(f"({name})")
+        assert unit.size(10) > 0 and unit.volume == (name in gas)
+        assert unit.amount == (name not in power and name != "m3/h")
+    for name in prices + emissions:
+        unit = price_unit_in(f"({name})")
+        assert unit.numerator / unit.size(10) != 1 or name == "t/MWh"
 
 
 def test_columns_and_kinds():
     sites, devices = rows("Column")
-    assert listed(sites) == {k: v for k, v in defaults(Site).items() if "." not in k}
+    assert listed(sites) == {k: v for k, v in defaults(Site).items() if k != "devices"}
     assert listed(devices) == defaults(Device) | {"site": "required", "name": None}
     kinds = [kind for row in rows("Kind")[0] for kind in re.findall(r"\w+", row[0])]
     assert sorted(kinds) == sorted(equipment.KINDS)

@@ -11,11 +11,12 @@ import pytest
 from iesagg.errors import InputError
 from iesagg.files import describe, load_case, slips
 from iesagg.files.units import unit_in
-from tests.files.exports import HOUR, instants, is_right, level, read, table, write_case
+from tests.files.exports import HOUR, instants, is_right, level, offered, read, table, write_case
 
 ISO = "%Y-%m-%d %H:%M"
 HOURS, HALVES, QUARTERS = (instants("2025-06-09", 3, m, None) for m in (60, 30, 15))
 UTC = instants("2025-06-09", 3)
+NO_TOTAL = "running_total = false"
 BERLIN = {"zone": "Europe/Berlin"}
 
 
@@ -38,30 +39,17 @@ def test_a_unit_turns_a_series_into_kw(tmp_path, unit, factor):
     ("header", "unit"),
     [("Verbrauch [kWh]", "kWh"), ("energy_kwh", "kWh"), ("ImportKWh", "kWh"), ("kW·h", "kWh"),
      ("KWH/hh (per half hour)", "kWh"), ("Ertrag (Wh)", "Wh"), ("pv_wh", "Wh"), ("MWh", "MWh"),
-     ("电量（千瓦时）", "kWh"), ("用电量(度)", "kWh"), ("电量(万kWh)", "10,000 kWh"),
+     ("电量（千瓦时）", "kWh"), ("用电量(度)", "kWh"), ("电量(万kWh)", "万kWh"),
      ("Расход, кВт·ч", "kWh"), ("Kilowattstunden", "kWh"), ("kilowatt-hours", "kWh"),
      ("kilovatios hora", "kWh"), ("使用量(㎾h)", "kWh"), ("キロワット時", "kWh"),
      ("兆瓦时", "MWh"), ("kWh/kWp", "kWh"),
-     ("Meter 2 kWh", "kWh"), ("meter_2_kwh", "kWh"), ("kWh/h", "kW"), ("Load (MW)", "MW"),
+     ("Meter 2 kWh", "kWh"), ("meter_2_kwh", "kWh"), ("kWh/h", "kWh/h"), ("Load (MW)", "MW"),
      ("EUR/MWh", None), ("price per kWh", None), ("cost_eur_kwh", None), ("元/千瓦时", None),
      ("H0 1000 kWh/a", None), ("Wh/m²", None), ("WH1", None), ("wh_load", None), ("Wharf", None),
      ("White", None), ("温度(度)", None), ("kWp", None), ("flow", None), ("pv", None)],
 )  # fmt: skip
 def test_the_unit_in_a_header(header, unit):
     assert (found.name if (found := unit_in(header)) else None) == unit
-
-
-def test_energy_is_converted_unless_the_case_corrects_it(tmp_path):
-    def case(settings="", **more):
-        return read(tmp_path, plain(HALVES, 0.5, "time,kWh"), settings, column="kWh", **more)
-
-    assert is_right(case()) and "was turned into kW" in describe(case()) and not slips(case())
-    assert is_right(case("scale = 2")) and not slips(case("scale = 2"))
-    assert is_right(case('unit = "kW"'), factor=0.5)
-    assert is_right(case("scale = 1"), factor=0.5) and "as a power" in slips(case("scale = 1"))[0]
-    by_power = case(power_kw=2)
-    assert np.allclose(by_power.given("Shop", "electric_load").ravel(), level(by_power.times))
-    assert "power_kw = 2 is taken" in slips(by_power)[0]
 
 
 def test_a_unit_may_stand_in_a_row_or_a_column(tmp_path):
@@ -71,7 +59,7 @@ def test_a_unit_may_stand_in_a_row_or_a_column(tmp_path):
     backwards = HALVES[48:96][::-1]
     lines = [",".join(f"{t:%H:%M}" for t in backwards), "kWh," * 48]
     data = f"Date,{lines[0]}\n,{lines[1]}\n2025-06-10,{','.join(map(str, level(backwards) / 2))}"
-    assert is_right(read(tmp_path, data, column=None))
+    assert is_right(read(tmp_path, data, NO_TOTAL, column=None))
     rows = (f"{t:{ISO}},{500 * level(t)},Wh" for t in HALVES)
     assert is_right(read(tmp_path, table("time,v,Unit", rows)))
 
@@ -87,15 +75,6 @@ def test_energy_follows_a_spacing_that_changes(tmp_path):
 def test_a_price_is_never_an_energy(tmp_path):
     data = plain(HALVES, 0.01, "time,Tarif kWh")
     assert is_right(read(tmp_path, data, name="price", column="Tarif kWh"), "price", 0.01)
-    with pytest.raises(InputError, match="series.price.unit .* scale = 0.001"):
-        read(tmp_path, data, 'unit = "MWh"', name="price", column="Tarif kWh")
-
-
-def test_a_header_in_megawatts_and_a_running_total_bring_warnings(tmp_path):
-    case = read(tmp_path, plain(header="time,MW"), column="MW")
-    assert is_right(case) and 'set unit = "MW"' in slips(case)[0]
-    rows = (f"{t:{ISO}},{i}" for i, t in enumerate(HOURS))
-    assert "running total" in slips(read(tmp_path, table("time,v", rows), days=2))[0]
 
 
 @pytest.mark.parametrize(
@@ -107,14 +86,17 @@ def test_a_header_in_megawatts_and_a_running_total_bring_warnings(tmp_path):
 )  # fmt: skip
 def test_a_header_names_its_clock(tmp_path, header, ahead):
     rows = (f"{t + ahead * HOUR:{ISO}},{level(t, 1)}" for t in UTC)
-    assert is_right(read(tmp_path, table(f"{header},v", rows), **BERLIN))
+    settings = 'stamps = "start"'
+    if header in ("Outcome time", "Dutch time", "Time (CET)"):  # these prove no clock
+        data = table(f"{header},v", rows := list(rows))
+        settings += "\n" + offered(tmp_path, data, settings, "names no clock", **BERLIN)[1]
+    assert is_right(read(tmp_path, table(f"{header},v", rows), settings, **BERLIN))
 
 
-def test_a_case_left_on_utc_brings_a_warning(tmp_path):
-    assert "set period.timezone" in slips(read(tmp_path, plain(), 'timezone = "UTC"'))[0]
-    assert "set period.timezone" in slips(read(tmp_path, plain(header="HourUTC,v")))[0]
-    case = read(tmp_path, plain(header="Start (CET),v"), zone="Europe/Helsinki")
-    assert "names another zone than Europe/Helsinki" in slips(case)[0]
+def test_a_header_in_another_zone_is_asked_about(tmp_path):
+    data = plain(header="Start (CET),v")
+    lines = offered(tmp_path, data, match="another zone than Europe/Hel", zone="Europe/Helsinki")
+    assert lines[0] == 'timezone = "Europe/Berlin"'
 
 
 def test_cells_name_a_summer_clock(tmp_path):
@@ -141,37 +123,36 @@ def test_of_two_clocks_the_certain_one_is_used(tmp_path, flip, title, utc, local
 def test_two_clocks_that_each_have_a_date_and_a_time(tmp_path):
     rows = [f"45001,{t + 2 * HOUR:%Y-%m-%d,%H:%M},{t:%Y-%m-%d,%H:%M},{level(t, 1)}" for t in UTC]
     assert is_right(read(tmp_path, table("Meter,Date,Time,Date UTC,Time UTC,v", rows), **BERLIN))
-    case = read(tmp_path, table("Meter,Date,Time,Date 2,Time 2,v", rows))
-    assert 'time_columns = ["Date", "Time"] or ["Date 2", "Time 2"]' in slips(case)[0]
+    assert offered(tmp_path, table("Meter,Date,Time,Date 2,Time 2,v", rows)) == [
+        'time_columns = ["Date", "Time"]',
+        'time_columns = ["Date 2", "Time 2"]',
+    ]
 
 
 def test_two_unnamed_clocks_bring_a_question_and_a_start_and_end_do_not(tmp_path):
     rows = [f"{t:{ISO}},{t + HOUR:{ISO}},{level(t)}" for t in HOURS]
-    case = read(tmp_path, table("time,zeit,v", rows))
-    assert is_right(case) and 'time_columns = "time" or "zeit"' in slips(case)[0]
-    assert not slips(read(tmp_path, table("time,zeit,v", rows), 'time_columns = "time"'))
-    assert not slips(read(tmp_path, table("IntervalStart,IntervalEnd,v", rows)))
+    lines = offered(tmp_path, table("time,zeit,v", rows))
+    assert lines == ['time_columns = "time"', 'time_columns = "zeit"']
+    assert is_right(read(tmp_path, table("time,zeit,v", rows), lines[0]))
+    assert is_right(read(tmp_path, table("IntervalStart,IntervalEnd,v", rows)))
 
 
-def test_a_summer_file_with_no_clock_is_read_as_written_with_a_warning(tmp_path):
-    case = read(tmp_path, plain(), **BERLIN)
-    assert is_right(case) and 'timezone = "Europe/Berlin" under [series.shop]' in slips(case)[0]
+def test_a_summer_file_with_no_clock_is_asked_about(tmp_path):
+    wall, standard = offered(tmp_path, plain(), match=r"under \[series.shop\]", **BERLIN)
+    assert is_right(read(tmp_path, plain(), standard, **BERLIN))
+    assert read(tmp_path, plain(), wall, **BERLIN).series.shop.iloc[0] == 41
     assert not slips(read(tmp_path, plain(), 'timezone = "standard"', **BERLIN))
     assert not slips(read(tmp_path, plain(), zone="Asia/Shanghai"))
     winter = plain(instants("2025-01-10", 1, zone=None))
-    assert not slips(read(tmp_path, winter, start="2025-01-10", **BERLIN))
+    assert not slips(read(tmp_path, winter, NO_TOTAL, start="2025-01-10", **BERLIN))
     through_march = plain(instants("2025-03-29", 4, zone=None))
     assert not slips(read(tmp_path, through_march, start="2025-04-01", **BERLIN))
 
 
-def test_a_summer_file_that_ends_an_hour_short(tmp_path):
-    day = HOURS[24:48]
-    with pytest.raises(InputError, match="23:00.*because summer time is 1 h ahead.*day after"):
-        read(tmp_path, plain(day), 'timezone = "Europe/Berlin"')
+def test_a_day_of_utc_is_not_a_day_of_the_sites(tmp_path):
+    data = plain(HOURS[24:48], header="UTC,v")
     with pytest.raises(InputError, match="its clock is 8 h behind.*day before"):
-        read(tmp_path, plain(day, header="UTC,v"), zone="Asia/Shanghai")
-    case = read(tmp_path, plain(day, header="Time (CET/CEST),v"))
-    assert is_right(case) and "60 minutes late" in "".join(slips(case))
+        read(tmp_path, data, 'unit = "kW"', zone="Asia/Shanghai")
 
 
 def test_a_change_of_the_clocks_refuses_only_the_summer(tmp_path):
@@ -187,9 +168,11 @@ def test_a_change_of_the_clocks_refuses_only_the_summer(tmp_path):
 
 
 def test_a_doubled_time_matters_only_inside_the_period(tmp_path):
-    case = read(tmp_path, plain(HOURS.append(HOURS[[60]])))
+    case = read(tmp_path, plain() + "2025-06-11 12:00,1\n")
     assert is_right(case)
-    with pytest.raises(InputError, match=r"rows 62 and 74 are both '2025-06-11 12:00'. Keep one.$"):
+    with pytest.raises(
+        InputError, match=r"rows 62 and 74 are both '2025-06-11 12:00', but differ. Keep one.$"
+    ):
         case.replace(period={"days": 2})
 
 
@@ -305,7 +288,8 @@ def test_rows_of_23_and_25_hours(tmp_path, start):
 )  # fmt: skip
 def test_more_ways_of_writing_time(tmp_path, header, times, stamp):
     rows = (f"{stamp(t)},{level(t) + t.minute}" for t in times)
-    case = read(tmp_path, table(f"{header},v", rows)).replace(period={"step_minutes": 15})
+    case = read(tmp_path, table(f"{header},v", rows), 'unit = "kW"')
+    case = case.replace(period={"step_minutes": 15})
     step = 60 * 72 // len(times)
     assert np.allclose(case.series.shop, level(case.times) + case.times.minute // step * step)
 
@@ -328,8 +312,8 @@ def test_a_typical_year(tmp_path, years):
     rows = (f"{t:%Y-%m-%d},{t.hour + 1}:00,{t:%m%d%H}" for part in times for t in part)
     data, period = table("Date,Time,v", rows), {"start": "2024-02-28", "days": 3}
     with pytest.raises(InputError, match="set typical_year = true"):
-        read(tmp_path, data, **period)
-    case = read(tmp_path, data, "typical_year = true", **period)
+        read(tmp_path, data, NO_TOTAL, **period)
+    case = read(tmp_path, data, f"typical_year = true\n{NO_TOTAL}", **period)
     assert case.series.shop.tolist() == [d + h for d in (22800, 22800, 30100) for h in range(24)]
     usual = case.replace(period={"start": "2031-02-28", "days": 2})
     assert usual.series.shop.tolist() == [d + h for d in (22800, 30100) for h in range(24)]
@@ -343,21 +327,23 @@ def test_a_typical_year_with_no_year_and_one_that_wraps(tmp_path):
         read(tmp_path, data)
     assert is_right(read(tmp_path, data, "typical_year = true"))
     data = table("UTC,v", (f"{t:{ISO}},{t.hour}" for t in instants("2019-01-01", 365)))
-    case = read(tmp_path, data, "typical_year = true", start="2025-01-01", zone="Asia/Kolkata")
+    case = read(
+        tmp_path, data, f"typical_year = true\n{NO_TOTAL}", start="2025-01-01", zone="Asia/Kolkata"
+    )
     assert case.series.shop.tolist()[:7] == [18.5, 19.5, 20.5, 21.5, 22.5, 11.5, 0.5]
 
 
 @pytest.mark.parametrize(
     ("data", "settings", "message"),
     [
-        (plain(HOURS[::2]), "", r"one every hour or less.$"),
+        (plain(HOURS[::2]), "", "one every hour or less.*hold = true"),
         ("Date,v\n2025-06-10,1\n2025-06-11,2\n", "", r"one date a row.*times or numbers.$"),
         ("Date,N,v\n2025-06-10,1,5\n2025-06-10,2,5\n2025-06-10,3,5\n", "", r'= \["Date", "N"\]'),
-        (plain(HOURS[25:]), "", 'set stamps = "end" under'),
-        (plain(HOURS[25:]), 'stamps = "start"', "check period.start and days.$"),
+        (plain(HOURS[25:]), NO_TOTAL, 'set stamps = "end" under'),
+        (plain(HOURS[25:]), f'stamps = "start"\n{NO_TOTAL}', "check period.start and days.$"),
         (table("hour,v", (f"{t.hour},{i}" for i, t in enumerate(HOURS))), "", "column of dates"),
         (gzip.compress(plain().encode()), "", "is an archive. Unpack it"),
-        (plain(), 'unit = "BTU"', "'BTU' is not one of W, kW"),
+        (plain(), 'unit = "kVA"', "'kVA' is not a unit such as kW"),
         (plain(), 'scale = "a lot"', "scale is 'a lot', but it must be a number such as"),
         (plain(), 'where = "EAST"', "where is 'EAST', but it must be a table, such as"),
         (plain(), 'typical_year = "maybe"', "must be true or false"),

@@ -32,11 +32,15 @@ SEEDS = {
                    lambda t: f"{t:%Y-%m-%d %H:%M} - {t + HOUR:%H:%M}", TIMES), ""),
     "twins": (rows("at,HourUTC,shop", lambda t: f"{t},{t - HOUR}"), ZONE),
     "offsets": (rows("time,Unit,shop", lambda t: f"{t.isoformat()},kWh", TIMES), ""),
-    "above": ("Unit,Zeitzone\nW,UTC+1\n" + rows("time,shop", str) + "\nday,sun\n1,2\n", ""),
+    "above": ("Unit,Zeitzone\nW,UTC+1\n" + rows("time,shop", str) + "\nday,sun\n1,2\n",
+              'unit = "W"'),
     "periods": (rows("Date,Period,shop", lambda t: f"{t:%Y%m%d},{t.hour + 1}"), ""),
     "parts": (rows("Year,Month,Day,Hour,Minute,shop", lambda t: f"{t:%Y,%m,%d,%H,%M}",
-                   instants("2025-10-26", 1, 30, None)), ""),
+                   instants("2025-10-26", 1, 30, None)), 'unit = "kW"'),
     "typical": (rows("time,shop", lambda t: f"2019{t:%m%d:%H}10"), "typical_year = true"),
+    "log": (rows("time,shop", lambda t: t + t.hour**2 % 7 * HOUR / 77), 'unit = "W"\nhold = true'),
+    "total": (table("time,Unit,shop", (f"{t},kWh,{9 * i}" for i, t in enumerate(STANDARD))),
+              "running_total = true"),
     "daily": (rows("hour,shop", lambda t: t.hour, STANDARD[1:25]), ""),
     "long": (rows("time,Node,shop", lambda t: f"{t},B,0\n{t},A"), 'where = { Node = "A" }'),
     "wide": (table("Date," + ",".join(f"{h}:00" for h in range(1, 25)),
@@ -48,7 +52,8 @@ CELLS = [
     24:00 25:61 0:00 2025-10-26 9999-12-31 0001-01-01 1901-01-01 2199-12-31 2024-02-29 31/02/25
     45956.5 1761436800 20251026:9910 2025-10-26T02:00+99:99 2025-10-26T02:30Z UTC+99 CEST local
     Minute Hour Day Year Unit Node time shop 年 下午 true"""),
-    "", "2025-03-30 02:30", "1 foo 2025", "2025-10-26 02:07", "time of day", "each day's row",
+    "", "2025-03-30 02:30", "1 foo 2025", "2025-10-26 02:07",
+    "2025-10-26 02:07:31", "25:00", "time of day", "each day's row",
     "x" * 3000, "9" * 3000,
 ]  # fmt: skip
 SETTINGS = [
@@ -58,6 +63,7 @@ SETTINGS = [
     "scale = -1", "scale = 0", 'encoding = "utf-16"', 'encoding = "idna"', 'encoding = "hex"',
     "where = { shop = 41 }", "where = { time = [1] }", 'where = { "" = "" }', 'column = "time"',
     "missing = 0", "missing = -1", 'where = { Node = ["A", "B"] }', "where = { Node = [] }",
+    "hold = true", "running_total = true", 'unit = "m3"', 'unit = "ct/kWh"',
     'column = "shop #2"', 'column = "shop #0"',
     'column = ""', 'sheet = "x"', 'timezone = "Europe"', 'timezone = ""',
 ]  # fmt: skip

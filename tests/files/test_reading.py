@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from iesagg.errors import InputError
-from iesagg.files import describe, load_case, slips
+from iesagg.files import describe, load_case
 from iesagg.files.text import number
 
 TIMES = pd.date_range("2025-03-12", periods=48, freq="h")
@@ -88,10 +88,7 @@ def test_code_pages(read, name, encoding, told):
     files = {k: v.replace("Mill", name).encode(encoding) for k, v in files.items()}
     if told:
         assert read(**files).candidates == (name,)
-        assert "sites.csv: read as" in slips(read(**files))[0]
-    else:
-        with pytest.raises(InputError, match=r"sites.csv, row 2.*encoding.*\[files.sites\]"):
-            read(**files)
+        assert "sites.csv: read as" in describe(read(**files))
     setting = "".join(f'[files.{table}]\nencoding = "{encoding}"\n' for table in files)
     assert read(setting, **files).candidates == (name,)
 
@@ -118,6 +115,7 @@ def test_a_thousands_mark_is_never_guessed(read):
     with pytest.raises(InputError, match="devices.csv, row 2, power_kw: '1.250'.*decimal"):
         read(devices=devices)
     assert read('[files.devices]\ndecimal = ","', devices=devices).devices.power_kw[0] == 1250
+    assert read(devices=devices.replace("1.250", "1,250")).devices.power_kw[0] == 1.25
     assert read(devices=devices.replace("80", "80,5")).devices.power_kw[0] == 1250
 
 
@@ -159,7 +157,7 @@ def test_rows_in_any_order(read):
 
 def test_day_and_month_are_never_guessed(read):
     early = series(lambda t: f"{t - 240 * HOUR:%d/%m/%Y %H:%M}")
-    with pytest.raises(InputError, match="row 2: '02/03/2025'.*day_first"):
+    with pytest.raises(InputError, match="row 2: '02/03/2025'.*\n  day_first"):
         read(start="2025-03-02", series=early)
     case = read("[files.series]\nday_first = true", start="2025-03-02", series=early)
     assert case.series.price.tolist() == PRICE.tolist()
@@ -167,13 +165,17 @@ def test_day_and_month_are_never_guessed(read):
 
 def test_finer_steps_are_averaged_and_coarser_ones_held(read):
     rows = [f"{t:%Y-%m-%d},{4 * t.hour + q + 1},{t.hour + q},1" for t in TIMES for q in range(4)]
-    case = read(series="\n".join(["date,period,price,load", *rows]))
+    steady = "[series.load]\ndaily = 1"
+    case = read(steady, series="\n".join(["date,period,price,load", *rows]))
     assert case.series.price.tolist() == (TIMES.hour + 1.5).tolist()
     assert "15-minute values are averaged" in describe(case)
     quarters = pd.date_range(TIMES[0], periods=192, freq="15min")
     ends = [f"{t:%Y/%m/%d},{t.hour + t.minute // 45}:{(t.minute + 15) % 60:02}" for t in quarters]
     rows = [f"{end},{t.hour + t.minute / 15},1" for end, t in zip(ends, quarters, strict=True)]
-    assert read(series="\n".join(["日期,时刻,price,load", *rows])).fingerprint == case.fingerprint
+    assert (
+        read(steady, series="\n".join(["日期,时刻,price,load", *rows])).fingerprint
+        == case.fingerprint
+    )
     assert case.replace(period={"step_minutes": 30}).series.price.tolist()[:2] == [0.5, 2.5]
     held = read().replace(period={"step_minutes": 15})
     assert held.series.price.tolist() == np.repeat(PRICE, 4).tolist()
@@ -182,6 +184,7 @@ def test_finer_steps_are_averaged_and_coarser_ones_held(read):
 def test_a_market_that_moves_from_hours_to_quarters(read):
     times = TIMES[:24].append(pd.date_range(TIMES[24], periods=96, freq="15min"))
     case = read(series="time,price,load\n" + "".join(f"{t},{t.minute},1\n" for t in times))
+    case = case.replace(period={"step_minutes": 60})
     assert case.series.price.tolist() == [0] * 24 + [22.5] * 24
 
 
@@ -263,7 +266,10 @@ ROW = "2025-03-12 05:00,0.3,0.75\n"
     ("files", "message"),
     [
         ({"series": series().replace(ROW, "")}, "no value for 2025-03-12 05:00.*row 6"),
-        ({"series": series().replace(ROW, ROW * 2)}, "rows 7 and 8 are both"),
+        (
+            {"series": series().replace(ROW, ROW + ROW.replace("0.3", "0.4"))},
+            "rows 7 and 8 are both",
+        ),
         ({"series": series().replace(",0.3,", ",,")}, "'price', row 7.*empty"),
         ({"series": series().replace(",0.3,", ",#N/A,")}, "row 7.*'#N/A' is not a number"),
         ({"series": series().replace(",0.3,", ",0,3,")}, "row 7: there are more cells"),
@@ -271,7 +277,7 @@ ROW = "2025-03-12 05:00,0.3,0.75\n"
         ({"series": series().replace("12 05:00", "12 25:00")}, "row 7.*not a time"),
         ({"series": series().replace("03-12 05", "02-30 05")}, "row 7.*not a date"),
         ({"series": series().replace("load", "lod")}, "no column 'load'. Did you mean 'lod'"),
-        ({"series": series(header="Hour ending")}, "set stamps"),
+        ({"series": series(header="Hour ending")}, 'stamps = "end"'),
         ({"series": "\n".join(series().splitlines()[::2]), "toml": ""}, "120 minutes apart"),
         ({"series": "price,load\n1,1\n"}, "no column holds times"),
         ({"series": ""}, "no rows"),

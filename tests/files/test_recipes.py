@@ -16,7 +16,7 @@ from iesagg.files import describe, load_case, slips
 from tests.files.exports import HOUR, instants, table, write_case
 
 PAGE = (Path(__file__).parents[2] / "book/recipes.md").read_text("utf-8")
-_, EXPORTS, SHARING, SETTLING = re.split(r"^## .*", PAGE, flags=re.M)
+_, EXPORTS, TARIFFS, SHARING, SETTLING = re.split(r"^## .*", PAGE, flags=re.M)
 TERMS = dict(re.findall(r"^### (.*?)\n(.*?)(?=^### |\Z)", SHARING, re.S | re.M))
 RECIPES = {
     title: (sample, toml)
@@ -104,6 +104,32 @@ def meter():
     return table("Meter,Channel,Read at,Consumption", rows)
 
 
+def heat_meter():
+    times = instants("2025-10-24", 4, 60, "Europe/Berlin")
+    readings = 8120 + np.cumsum([0, *(0.0036 * figure(t, 1) for t in times)])
+    rows = (
+        f"{t:%d.%m.%Y %R};" + f"{gj:.4f};71.5".replace(".", ",")
+        for t, gj in zip(times, readings, strict=False)
+    )
+    return table("Zeitpunkt;Zählerstand [GJ];Vorlauf [°C]", rows).encode("utf-8-sig")
+
+
+def gas_meter():
+    times = instants("2025-03-28", 4, 60, "Europe/London")
+    return table(
+        "Read at,Volume,Unit", (f"{t.isoformat()},{figure(t, 0) / 9:.6f},m³" for t in times)
+    )
+
+
+def home_assistant():
+    rows = []
+    for t in instants("2025-10-23 22:00", 4):
+        rows.append(f"sensor.shop_power,{1000 * figure(t, 1)},{t:%FT%H}:00:00.000Z")
+        rows.append(f"sensor.shop_power,unavailable,{t:%FT%H}:07:12.418Z")
+        rows.append(f"sensor.roof_power,5,{t:%FT%H}:09:00.000Z")
+    return table("entity_id,state,last_changed", rows)
+
+
 def pvgis():
     title = "Latitude (decimal degrees):\t45.810\n"
     title += "Nominal power of the PV system (c-Si) (kWp):\t1.0\n\n"
@@ -133,6 +159,9 @@ SOURCES = {
     "AEMO": (aemo, "Australia/Sydney", "2025-10-04"),
     "A Chinese 96-point table": (ninety_six_points, "Asia/Shanghai", "2025-03-02"),
     "A smart meter": (meter, "Europe/London", "2025-03-29"),
+    "A heat meter": (heat_meter, "Europe/Berlin", "2025-10-25"),
+    "A gas meter": (gas_meter, "Europe/London", "2025-03-29"),
+    "Home Assistant": (home_assistant, "Europe/Berlin", "2025-10-25"),
     "PVGIS": (pvgis, "Europe/Zagreb", "2025-12-31"),
     "renewables.ninja": (ninja, "Europe/Madrid", "2028-02-28"),
 }
@@ -154,7 +183,7 @@ def test_a_recipe(tmp_path, title):
     name = write_case(tmp_path, toml, files, start, 2, zone)
     case = load_case(tmp_path)
     hours = pd.Series(case.times.hour)
-    right = {"price": (40 + hours) / 1000, "shop": 40 + hours, "sun": sun(hours)}[name]
+    right = {"price": (40 + hours) / 1000, "sun": sun(hours)}.get(name, 40 + hours)
     assert case.series[name].tolist() == pytest.approx(right.tolist())
     assert slips(case) == []
     assert ("about 20 minutes late" in describe(case)) == (title == "PVGIS")
@@ -167,13 +196,58 @@ def test_the_entsoe_recipe_reads_a_zone_with_one_auction(tmp_path):
     assert load_case(tmp_path).series.price.tolist() == pytest.approx(np.arange(40, 64) / 1000)
 
 
+@pytest.mark.parametrize("title", ["ENTSO-E", "SMARD", "Nord Pool", "ERCOT", "AEMO"])
+def test_a_price_may_still_be_converted_by_its_scale(tmp_path, title):
+    toml = RECIPES[title][1].replace('unit = "per MWh"\n', "") + "scale = 0.001"
+    make, zone, start = SOURCES[title]
+    file = tomllib.loads(toml)["series"]["price"]["file"]
+    files = made if isinstance(made := make(), dict) else {file: made}
+    write_case(tmp_path, toml, files, start, 1, zone)
+    assert load_case(tmp_path).series.price.tolist() == pytest.approx(np.arange(40, 64) / 1000)
+
+
 def blocks(text, language):
     return re.findall(rf"```{language}\n(.*?)```", text, re.S)
 
 
+def cost_under(folder, terms, period, load):
+    """What one site pays over the period."""
+    files = {"case.toml": f"[period]\n{period}\n{terms}\n[series.shop]\n{load}"}
+    write_case(folder, "[series.shop]", files)
+    case = load_case(folder)
+    return iesagg.baselines(case).cost_per_day["Shop"] * case.days
+
+
+def test_the_british_tariff(tmp_path):
+    """Friday 31 January and Saturday 1 February, at 100 kW and then at 150 kW."""
+    period = 'start = 2025-01-31\ndays = 2\nstep_minutes = 30\ntimezone = "Europe/London"'
+    cost = cost_under(tmp_path, blocks(TARIFFS, "toml")[0], period, "daily = 100\nweekend = 150")
+    energy = 250 * (7 * 0.15 + 17 * 0.21)
+    bands = 100 * (3 * 0.11 + 10.5 * 0.02 + 10.5 * 0.003) + 150 * 24 * 0.003
+    capacity = 150 * 2.40 * (1 / 31 + 1 / 28)
+    assert cost == pytest.approx(energy + bands + capacity + 2 * 6)
+
+
+def test_the_american_tariff(tmp_path):
+    """Friday and Saturday in July: 100 kW until 18:00 and 300 kW after, and then 200 kW."""
+    period = 'start = 2025-07-11\ndays = 2\ntimezone = "America/New_York"'
+    load = 'daily = { "01:00" = 100, "18:00" = 300, "23:00" = 200 }\nweekend = 200'
+    cost = cost_under(tmp_path, blocks(TARIFFS, "toml")[1], period, load)
+    energy = 100 * 6 * 0.19 + 0.11 * (100 * 11 + 300 * 5 + 200 * 26)
+    peaks = (300 * 9 + 100 * 18) * 2 / 31
+    assert cost == pytest.approx(energy + peaks + 2 * 12)
+
+
+def test_the_chinese_capacity_charge(tmp_path):
+    terms = blocks(TERMS["A Chinese shared connection"], "toml")[1] + "[series.price]\ndaily = 0.4"
+    cost = cost_under(tmp_path, terms, "start = 2025-06-30\ndays = 2", "daily = 100")
+    assert cost == pytest.approx(4800 * 0.4 + 100 * (36 + 0.15 * 0.5 * 730) * (1 / 30 + 1 / 31))
+
+
 @pytest.mark.parametrize("title", TERMS)
 def test_a_shared_kwh_saves_what_the_terms_say(title):
-    (toml,), prose = blocks(TERMS[title], "toml"), TERMS[title].partition("```")[0]
+    toml = blocks(TERMS[title], "toml")[0]
+    prose = TERMS[title].partition("```")[0]
     rows = [{"site": kind, "kind": kind} for kind in ("pv", "electric_load")]
     rows = [row | {"power_kw": 10, "profile": "flat"} for row in rows]
     case = iesagg.make_case(rows, {"price": 0.2, "flat": 1}, "pv", **tomllib.loads(toml))
@@ -192,7 +266,8 @@ def last_month(folder, title, minutes, awkward):
         netted = np.minimum(load, output) * (0.8 if awkward else 1)
         series[f"{name}_import"], series[f"{name}_export"] = load - netted, output - netted
     series["price"] = 0.2 + 0.1 * random(len(times)) - 0.8 * pv * awkward
-    (sites, devices), (toml,) = blocks(SETTLING, "text"), blocks(TERMS[title], "toml")
+    sites, devices = blocks(SETTLING, "text")
+    toml = blocks(TERMS[title], "toml")[0]
     if 'meter = "own"' in toml:  # The school has a tariff of its own.
         sites = sites.replace("role", "role,network_charge,demand_charge")
         sites = sites.replace("School,fixed", "School,fixed,0.07,5").replace("fixed\n", "fixed,,\n")
