@@ -14,6 +14,7 @@ parts:
       - file: notebooks/08_nsga2
       - file: notebooks/09_topsis
       - file: notebooks/10_shapley
+      - file: notebooks/11_results
   - caption: The paper on trial
     numbered: 1
     chapters:
