@@ -36,7 +36,7 @@ def reading(sizes: tuple[int, int] = (50_000, 500_000)) -> Rows:
             )
             (case / "case.toml").write_text(
                 "[period]\nstart = 2015-01-01\ndays = 1\n[series.price]\ndaily = 1\n"
-                f'[series.load]\nfile = "meter.csv"\n{settings}'
+                f'[series.load]\nfile = "meter.csv"\nunit = "kW"\n{settings}'
             )
             read, taken = timed(iesagg.load_case, case)
             assert (read.series.load == 1.5).all()

@@ -33,3 +33,16 @@ def summer_shift(times: np.ndarray, zone: str | None, year: int) -> np.ndarray:
     if not zone:
         return np.zeros_like(times)
     return on_the_wall(times, zone, standard_offset(zone, year)) - times
+
+
+def steps_at(
+    hour: float, dates: pd.DatetimeIndex, step_minutes: int, zone: str | None
+) -> np.ndarray:
+    """For each day of a case, the step of that day in which the wall clock shows this hour.
+
+    The first hour of a summer's day lies in the day before, and is given the day's first step.
+    """
+    typed = round(60 * hour)
+    midnights = np.asarray(dates, "datetime64[m]").astype(np.int64)
+    shift = summer_shift(midnights + typed, zone, dates[0].year)
+    return np.maximum(typed - shift, 0) // step_minutes

@@ -83,6 +83,7 @@ def gains(column: Column, times: np.ndarray, blank: np.ndarray, hold: bool, log:
         rows=None if column.rows is None else column.rows[rows],
         faults=faults,
         refusals=refusals,
+        origin=column.origin and replace(column.origin, may_end=False),  # a reading is an instant
     )
 
 

@@ -17,7 +17,7 @@ _PREFIXES = {
 }
 _WATT = "watts?|wat|vatios?|ватт|瓦特?|ワット|와트|w|вт"
 _HOUR = (
-    "hours?|hrs?|stunden?|heures?|horas?|ora|ore|uur|t?imm?(?:e|ar|er)|tunti|godzin[ay]?"
+    "hours?|hr?s|hr|stunden?|heures?|horas?|ora|ore|uur|t?imm?(?:e|ar|er)|tunti|godzin[ay]?"
     "|час(?:ов|ы)?|год|小?[时時]間?|시|h|ч"
 )
 _WATTS = re.compile(
@@ -58,9 +58,9 @@ _VOLUMES = ("m3", "ft3", "ccf", "Mcf")
 _OTHER = re.compile(
     rf"(?<![a-z])(?:{'|'.join(spellings for _, spellings in _OTHERS.values())})(?![a-z])", re.I
 )
-#: Symbols that are names as often as units: a wing, a warehouse, real time, the third meter.
-_ALSO_NAMES = re.compile(r"(?i:w|rt|tr|tons?|therm|m3)|wh|WH")
-_QUANTITY = re.compile(r"power|energ|leistung|puissance|potencia|cooling|gas|volume", re.I)
+#: Symbols that are names as often as units: a wing, a warehouse, initials, the third meter.
+_ALSO_NAMES = re.compile(r"(?i:w|rt|tr|tons?|therm|m3|smc|dth)|wh|WH|[kmgt]j|trh|rth")
+_QUANTITY = re.compile(r"power|energ|leistung|puissance|potencia|heat|cooling|gas|volume", re.I)
 #: What comes before the unit of a price, a rate or a rating.
 _PER = re.compile(
     r"(?:/|每|[€$£¥元]|(?<![a-z])(?:per|pro|je|par|por|eur|usd|gbp|cny|rmb|ct)"
@@ -69,7 +69,7 @@ _PER = re.compile(
 )
 #: What follows an energy that is not that of one row's interval.
 _RATE = re.compile(r"[ _]?(?:/|per)[ _]?(?:a|d|y|yr|day|year|m2|m\^2|m3)(?![a-z])", re.I)
-_HOURLY = re.compile(r"[ _]?(?:/|per)[ _]?(?:h|hr|hour|ч)(?![a-z])", re.I)
+_HOURLY = re.compile(r"[ _]?(?:/|per)[ _]?(?:h|hr|hour|t|u|ч)(?![a-z])", re.I)
 _BEFORE_PER = r"(?=[ _]?(?:/|per\b|per_|pro\b|je\b))"
 _CO2 = r"(?:[ _]?co2[-_ ]?(?:eq?)?)?"
 #: What a price or an emission may be counted in, with its size in the currency or in kg.
@@ -77,7 +77,7 @@ _NUMERATORS = {
     "ct": (
         0.01,
         r"¢|(?:euro?)?cents?|c[ée]ntim[eo]s|pence|[öø]re|rappen|paise|c€|[(\[](?:ct|p)[)\]]"
-        rf"|cts?(?=_kwh)|(?:cts?|c|p|ore|gr|snt|分){_BEFORE_PER}",
+        rf"|in ct|cts?(?=_kwh)|(?:cts?|c|usc|rp\.|p|ore|gr|snt|分){_BEFORE_PER}",
     ),
     "g": (1e-3, rf"g{_CO2}{_BEFORE_PER}|g{_CO2}(?=_kwh)"),
     "t": (1e3, rf"t(?:onnes?)?{_CO2}{_BEFORE_PER}"),
@@ -163,6 +163,7 @@ def _other(spelt: str) -> Unit:
 
 def _evened(text: str) -> str:
     text = unicodedata.normalize("NFKC", text[:2000].replace("m³", "m^3"))
+    text = re.sub(r"(?<![a-z])(k|kilo|mega)[ _-](?=w)", r"\1", text, flags=re.I)  # "k Wh"
     # In Chinese, a "degree" of electricity is a kWh.
     text = re.sub(r"([电電][^(\[]{0,20}[(\[])度(?=[)\]])", r"\1kWh", text)
     return re.sub(r"(^|^\(|/)度", r"\1kWh", text)

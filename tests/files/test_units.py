@@ -30,7 +30,8 @@ def level(case, name="shop"):
      ("Steam [kBtu/h]", 3412.14, QUARTERS, 1000), ("Use (MMBtu)", 1, HOURS, 293.071),
      ("Usage (therms)", 1, HOURS, 29.3071), ("Chiller (tons)", 100, QUARTERS, 351.685),
      ("Cooling ton-hours", 25, QUARTERS, 351.685), ("电量(万kWh)", 0.01, HOURS, 100),
-     ("Engine (kWe)", 7, QUARTERS, 7)],
+     ("Engine (kWe)", 7, QUARTERS, 7), ("Energy (K Wh)", 2, QUARTERS, 8),
+     ("heat_gj", 0.36, HOURS, 100), ("gj_hall", 3, HOURS, 3), ("Forbruk kWh/t", 3, QUARTERS, 3)],
 )  # fmt: skip
 def test_a_stated_unit_is_converted(tmp_path, title, value, times, kw):
     case = read(tmp_path, steady(title, value, times), column=title)
@@ -100,7 +101,8 @@ def test_rows_in_different_units_are_not_mixed(tmp_path):
     [("Spot (ct/kWh)", 0.38), ("Cena CZK/MWh", 0.038), ("price_eur_mwh", 0.038),
      ("Unit rate (p/kWh)", 0.38), ("Pris [öre/kWh]", 0.38), ("RT LMP ($/MWh)", 0.038),
      ("电价(元/兆瓦时)", 0.038), ("电价(分/度)", 0.38), ("price_cents", 0.38), ("€/kWh", 38),
-     ("Price CT zone", 38), ("Above 30 kW (c€/kWh)", 0.38), ("Recent price", 38)],
+     ("Price CT zone", 38), ("Above 30 kW (c€/kWh)", 0.38), ("Recent price", 38),
+     ("Tarif Rp./kWh", 0.38), ("Preis in ct", 0.38)],
 )  # fmt: skip
 def test_a_price_is_turned_into_one_for_a_kwh(tmp_path, title, price):
     case = read(tmp_path, steady(title, 38, QUARTERS), name="price", column=title)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from iesagg import baselines
+from iesagg.case.wall_clock import steps_at
 from iesagg.errors import InputError
 from iesagg.files import describe, load_case
 from tests.files.exports import HOUR, instants, is_right, level, offered, read, table, write_case
@@ -90,3 +91,11 @@ def test_a_25th_hour_needs_a_day_that_has_one(tmp_path):
     data = table("Date,Time,v", (f"2025-06-10,{hour}:00,5" for hour in range(1, 26)))
     for settings in "", WALL:
         assert not offered(tmp_path, data, settings, "row 26.*25:00' is not a time of that day")
+
+
+def test_a_typed_hour_comes_earlier_in_standard_time_in_summer():
+    spring = instants("2025-03-29", 3, 1440, None)
+    assert steps_at(7, spring, 60, BERLIN).tolist() == [7, 6, 6]
+    assert steps_at(7.5, spring, 15, None).tolist() == [30, 30, 30]
+    assert steps_at(0, spring, 60, BERLIN).tolist() == [0, 0, 0]
+    assert steps_at(7, instants("2025-10-25", 3, 1440, None), 30, BERLIN).tolist() == [12, 14, 14]
