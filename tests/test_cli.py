@@ -194,12 +194,11 @@ def test_an_error_in_a_worker_is_all_that_is_said(case, tmp_path):
 
 
 @pytest.mark.parametrize("command", ["plan", "backtest", "run"])
-def test_a_doubt_about_a_file_reaches_the_terminal_and_the_report(iesagg, case, tmp_path, command):
-    with open(case / "case.toml", "a") as toml:
-        toml.write('[series.town]\nfile = "R&D.csv"\n[series.sun]\ndaily = 0.5\n')
-    hours = "".join(f"{hour}:00,0.5,süd\n" for hour in range(24))
-    (case / "R&D.csv").write_text(f"time,town,wing\n{hours}", "cp1252")
+def test_a_likely_slip_reaches_the_terminal_and_the_report(iesagg, case, tmp_path, command):
+    settings = TOML.replace('currency = "EUR"', "")
+    series = "[series]\nprice.daily = 0.001\ntown.daily = 0.5\nsun.daily = 0.5\n"
+    (case / "case.toml").write_text(f'currency = "R&D"\n{settings}{series}')
     code, said = iesagg(command, case, "--days", 1, "--jobs", 1, "--out", tmp_path / "out")
     (warning,) = package.load_results(tmp_path / "out")["summary"]["warnings"]
-    assert code == 0 and warning.startswith("R&D.csv: read as Windows-1252") and warning in said
-    assert "R&amp;D.csv: read as" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert code == 0 and "averages only 0.001 R&D" in warning and warning in said
+    assert "averages only 0.001 R&amp;D" in (tmp_path / "out/report.html").read_text("utf-8")
