@@ -24,11 +24,11 @@ def with_predictions(cells: list[nbformat.NotebookNode]) -> list[nbformat.Notebo
 def read_as_myst(app: Sphinx, docname: str, source: list[str]) -> None:
     if str(app.env.doc2path(docname)).endswith(".ipynb"):
         notebook = to_myst(nbformat.reads(source[0], 4))
-        label_tables(notebook)
         for cell in notebook.cells:
             if "check" in cell.metadata.get("tags", ()):
                 cell.metadata.setdefault("mystnb", {}).update(CHECK_PROMPTS)
         notebook.cells = with_predictions(notebook.cells)
+        label_tables(notebook)
         source[0] = nbformat.writes(notebook)
     else:
         source[0] = roles(glossary(source[0]) if docname == "book/glossary" else source[0])
