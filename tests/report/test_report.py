@@ -12,7 +12,7 @@ from studies import NAMES, TITLE, small_case, small_study
 from iesagg.case import make_case
 from iesagg.case.equipment import KINDS
 from iesagg.paper.study import run
-from iesagg.report import plots, write_results
+from iesagg.report import maps, plots, write_results
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +107,7 @@ def test_a_site_keeps_its_colour_whoever_else_is_drawn():
 def test_the_map_draws_a_ring_as_a_ring():
     ring = list(itertools.pairwise([*range(1, 13), 1]))
     case = make_case([{"site": "A", "kind": "pv", "power_kw": 1, "profile": "price"}], {"price": 1})
-    lines = plots.plot_network(Figure().add_subplot(), case, ring).collections[0]
+    lines = maps.plot_network(Figure().add_subplot(), case, ring).collections[0]
     starts = np.array(lines.get_segments())[:, 0]
     radii = np.linalg.norm(starts - starts.mean(axis=0), axis=1)
     assert radii == pytest.approx(radii.mean(), rel=0.01)
