@@ -49,11 +49,11 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes, name: str, encoding: str | None, advice: str, log: Log) -> str:
     """The text of a file. ``advice`` says what to do if it comes out wrong."""
-    if not encoding:
-        import chardet
+    if not encoding and (telling := _telling_cells(data)):
+        import chardet  # slow to import, and a file of plain ASCII does not need it
 
-        found = chardet.detect(_telling_cells(data), include_encodings=_ENCODINGS)
-        encoding = found["encoding"] or "utf-8"
+        encoding = chardet.detect(telling, include_encodings=_ENCODINGS)["encoding"]
+    encoding = encoding or "utf-8"
     try:
         text = data.decode(encoding)
     except UnicodeError as error:
