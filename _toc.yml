@@ -26,6 +26,7 @@ parts:
     numbered: 1
     chapters:
       - file: notebooks/16_core
+      - file: notebooks/17_members
       - file: notebooks/18_real_sites
       - file: notebooks/19_fees
       - file: notebooks/20_network_prices

@@ -14,7 +14,7 @@ CHAPTERS = Path(__file__).parents[1] / "_build" / "html" / "notebooks"
 LABS = {
     "One site's day": "03_site",
     "Promise and delivery": "05_region",
-    "The cluster's day": "16_core",
+    "The cluster's day": "17_members",
 }
 CHANGES = 60
 #: Work one control, and give the seconds until the frame after the lab's answer.

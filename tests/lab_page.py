@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-CHAPTERS = {"site": "03_site", "promise": "05_region", "cluster": "16_core"}
+CHAPTERS = {"site": "03_site", "promise": "05_region", "cluster": "17_members"}
 READ_HOURS = """(lab, label) => {
     const hour = lab.querySelector("input[aria-label=Hour]"), before = hour.value;
     const choose = to => { hour.value = to; hour.dispatchEvent(new Event("input")); };

@@ -29,7 +29,7 @@ class Sharing:
     verdict: str
     #: A row a player. ``share`` is Eq. 21 on ``shapley_per_day``, and ``payout_per_day`` is that
     #: share of the plan's savings. ``alone_per_day`` is the player's worth by itself.
-    #: The ``members_only_`` columns are the paper's game, in which the community keeps its own
+    #: The ``members_only_`` columns are a game in which the community keeps its own
     #: savings and the members share the rest. Exact values come with ``nucleolus_per_day`` and
     #: ``nucleolus_payout_per_day``, the nucleolus when only the plan's savings can be handed out.
     #: Sampled values come with ``margin_per_day`` columns: half of a 95 % confidence interval.

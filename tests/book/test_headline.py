@@ -13,8 +13,8 @@ def test_the_readmes_figures_of_the_papers_method_are_those_of_the_verdict():
 
 
 def test_the_readme_compares_the_two_readings_on_one_test():
-    glued = glued_in("15_verdict", "verdict_")
-    text = "miss {reading_day} of the moves asked of them on our reading, and {reading_0} on a"
+    glued = glued_in("12_firm", "")
+    text = "miss {usual_miss} of the moves asked of them on our reading, and {strict_miss} on a"
     assert text.format(**glued) in README
 
 
