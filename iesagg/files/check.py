@@ -11,6 +11,7 @@ from iesagg.case.equipment import LOADS, RENEWABLES
 from iesagg.case.messages import key
 from iesagg.case.model import Case
 from iesagg.case.settings import Peak
+from iesagg.case.simplify import beyond_the_paper
 from iesagg.files.shapes import VALUE
 
 
@@ -61,7 +62,7 @@ def _facts(case: Case) -> dict[str, str]:
         "Limits": ", ".join(f"{name}={value:g}" for name, value in limits.items()) or "none",
         "Network": network,
         "Forecasts": ", ".join(expected),
-        "Not in run": ", ".join(case.linked),
+        "Not in run": ", ".join(term.name for term in beyond_the_paper(case)),
         "Not used": ", ".join(unused),
     }
     return {label: fact for label, fact in facts.items() if fact}

@@ -7,8 +7,8 @@ from .front import losses as losses
 from .front import non_dominated as non_dominated
 from .front import rank as rank
 from .front import volume as volume
-from .nsga2 import Genome as Genome
+from .genome import Genome as Genome
 from .nsga2 import evolve as evolve
-from .nsga2 import fluctuation as fluctuation
 from .regional import regional_grid as regional_grid
+from .screens import fluctuation as fluctuation
 from .virtual_unit_lp import box_plan as box_plan
