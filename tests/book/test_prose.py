@@ -108,7 +108,7 @@ def test_a_role_is_written_out_and_comes_back(tmp_path, myst, shown):
 
 
 def test_a_link_to_a_chapter_reads_as_its_number(tmp_path):
-    assert prose_of(stored(tmp_path, "{doc}`14_network`")) == "[Chapter 13](14_network.ipynb)"
+    assert prose_of(stored(tmp_path, "{doc}`14_network`")) == "[Chapter 14](14_network.ipynb)"
 
 
 def test_captions_and_solutions_get_cells_of_their_own_and_come_back(tmp_path):
