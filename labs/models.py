@@ -87,20 +87,19 @@ def _use(day: Export) -> list[dict[str, Any]]:
 
 def _promiser(name: str) -> dict[str, Any]:
     case, bounds = lab_cases.alone(name), lab_cases.hourly_bounds(name)
-    day = follower(case, (name,))
-    model, program = day.model, day.program
+    day = Export(follower(case, (name,)))
 
     def build(promise: Sequence[float]) -> Snapshot:
-        program.set_bounds(program.columns(model.follows[0].target), promise, promise)
+        day.solver.pin(day.model.follows[0].target, np.array(promise))
         return snapshot(day)
 
-    missed = day.weights(program.columns(model.missed), 1.0)
+    missed = day.costs(day.solver.sum_of(day.model.missed))
     return {
         "about": lab_cases.PROMISERS[name],
         **{column: kw.to_numpy() for column, kw in bounds.items()},
         "baselineCost": iesagg.baselines(case).cost_per_day[name],
         "programme": programme(build, promise=bounds.baseline_kw.tolist()),
-        "objectives": [missed, day.costs + day.tie_breaks],
+        "objectives": [missed, day.costs() + day.tie_breaks],
         "columns": _columns(day),
         "use": _use(day),
     }

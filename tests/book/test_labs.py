@@ -3,11 +3,9 @@
 The tests named `try` hold the chapters' things to try to what the chapters say of them.
 """
 
-import ast
 import json
 import re
 from contextlib import ExitStack
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np

@@ -207,7 +207,8 @@ def test_a_new_kind_is_one_row(monkeypatch):
 
 def test_what_the_papers_method_cannot_carry_is_named():
     assert for_paper(plain := tiny(LOAD)) is plain
-    with pytest.raises(InputError, match="cannot carry min_load, start_cost, exclusive.*--simplify"):
+    message = "cannot carry min_load, start_cost, exclusive.*--simplify"
+    with pytest.raises(InputError, match=message):
         for_paper(real_case(0))
 
 

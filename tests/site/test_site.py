@@ -8,7 +8,7 @@ from pytest import approx
 from replay import replay_site
 
 from iesagg import Infeasible, baselines, load_case, solve
-from iesagg.model.tariff import settle
+from iesagg.paper.closed_form import settle
 
 GAS = {"gas_price": 3.0}
 DEAR_EVENING = hours(1, h18=3)
