@@ -84,7 +84,7 @@ def with_its_words(equation: Tag) -> str:
     if before and before.name == "p":
         parts.insert(0, before)
     after = equation.find_next_sibling()
-    if after and after.name == "p" and after.get_text().startswith(("where", "Here")):
+    if after and after.name == "p" and after.get_text().startswith("where"):
         parts.append(after)
     return "".join(map(str, parts))
 

@@ -12,6 +12,11 @@ def test_the_readmes_figures_of_the_papers_method_are_those_of_the_verdict():
     assert f"saves {glued['community']} CNY" in README
 
 
+def test_the_readme_sets_our_figures_beside_the_papers_for_the_same_members():
+    row = "on our VPUs | IES2, 3, 4, 6, 7 | {savings} | {rate} | {peak} |"
+    assert row.format(**glued_in("11_results", "results_five_")) in README
+
+
 def test_the_readme_compares_the_two_readings_on_one_test():
     glued = glued_in("12_firm", "")
     text = "miss {usual_miss} of the moves asked of them on our reading, and {strict_miss} on a"
