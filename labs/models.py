@@ -138,10 +138,11 @@ def _candidate(name: str) -> dict[str, Any]:
     }
 
 
-def _part(day: Export, player: int, blocks: Sequence[Any]) -> dict[str, np.ndarray]:
-    """A player's columns and rows, and what its blocks take and give."""
+def _part(day: Export, player: int, blocks: Sequence[Any]) -> dict[str, Any]:
+    """A player's columns, rows and constant cost, and what its blocks take and give."""
     return {
         **day.part(player),
+        "constant": day.constant(player),
         "take": day.columns(block.take for block in blocks),
         "give": day.columns(block.give for block in blocks),
     }

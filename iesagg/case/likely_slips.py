@@ -91,8 +91,9 @@ def _tariff_slips(case: Case) -> Iterator[str]:
             )
         if network_charge > 5:
             yield f"network_charge is {network_charge:g} {currency} a kWh. Is it per MWh?"
-        if tariff.demand_charge > 1000:
-            yield f"demand_charge is {tariff.demand_charge:g} {currency} a kW. Is it per MW?"
+        for peak in tariff.all_peaks:
+            if peak.charge > 1000:
+                yield f"A demand charge is {peak.charge:g} {currency} a kW. Is it per MW?"
         if case.gas_price_per_kwh > 2:
             yield f"Gas costs {case.gas_price_per_kwh:.4g} {currency} a kWh. gas_price is per m3."
     elif 0 < 100 * case.gas_price_per_kwh < price:

@@ -10,9 +10,9 @@ from iesagg.case.column import Origin, base_name
 from iesagg.case.equipment import LOADS, RENEWABLES
 from iesagg.case.messages import key
 from iesagg.case.model import Case
-from iesagg.case.settings import Peak
 from iesagg.case.simplify import beyond_the_paper
 from iesagg.files.shapes import VALUE
+from iesagg.files.tariff_words import tariff_in_words
 
 
 def describe(case: Case) -> str:
@@ -57,7 +57,8 @@ def _facts(case: Case) -> dict[str, str]:
     facts = {
         **case._facts(),
         "Candidates": ", ".join(case.candidates) or "none",
-        **_tariff_facts(case),
+        **tariff_in_words(case),
+        "Joining": _joining(case),
         "Optional": ", ".join(f"{site} {device.name}" for site, device in case.options),
         "Limits": ", ".join(f"{name}={value:g}" for name, value in limits.items()) or "none",
         "Network": network,
@@ -68,47 +69,13 @@ def _facts(case: Case) -> dict[str, str]:
     return {label: fact for label, fact in facts.items() if fact}
 
 
-def _tariff_facts(case: Case) -> dict[str, str]:
-    tariff = case.settings.tariff
-    money = case.settings.currency
-    buying = f"{_span(case.buy_price)} {money}/kWh, with the network charge"
-    gas = f"{_span(case.gas_cost)} {money}/kWh"
-    if tariff.carbon_price:
-        buying += " and carbon"
-        gas += ", with carbon"
-    sharing = "own meters" if case.own_meters else "one shared meter"
-    if case.sharing_fee.any():
-        sharing += f", and a fee of {_span(case.sharing_fee)} {money}/kWh"
-    site_charges = [
-        f"{site.name} {name}={value:g}"
-        for site in case.sites
-        for name, value in site.own_charges.items()
-    ]
-    standing = f"{tariff.standing_charge:,g} {money} a day, at every meter"
-    joining = [
+def _joining(case: Case) -> str:
+    costs = [
         f"{site.name} {site.joining_cost_per_day:,.10g}"
         for site in case.sites
         if site.joining_cost_per_day
     ]
-    return {
-        "Buying": buying,
-        "Selling": f"{_span(case.sell_price)} {money}/kWh",
-        "Sharing": sharing,
-        "Own tariff": "; ".join(site_charges),
-        "Peak": "; ".join(_peak(peak, money) for peak in tariff.all_peaks) or "no demand charge",
-        "Standing": standing if tariff.standing_charge else "",
-        "Joining": f"{money} a day: {', '.join(joining)}" if joining else "no joining costs",
-        "Gas": gas,
-    }
-
-
-def _peak(peak: Peak, money: str) -> str:
-    said = f"a demand charge of {peak.charge:,g} {money}/kW a month"
-    if peak.during:
-        said += f", during {peak.during}"
-    if peak.over == "period":
-        said += ", on the whole period's peak"
-    return said
+    return f"{case.settings.currency} a day: {', '.join(costs)}" if costs else "no joining costs"
 
 
 def _loads(case: Case) -> dict[str, list[str]]:
@@ -164,7 +131,3 @@ def _range(values: np.ndarray) -> list[str]:
 
 def _figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
-
-def _span(values: np.ndarray) -> str:
-    return " to ".join(dict.fromkeys([f"{values.min():.4g}", f"{values.max():.4g}"]))

@@ -19,12 +19,12 @@ if TYPE_CHECKING:
 
 
 def extra_costs(result: Backtest) -> pd.DataFrame:
-    """By policy, the cost a day above ``perfect``: in the ``demand_charge``, and in ``energy``."""
+    """By policy, the cost a day above ``perfect``: in the item ``peak``, and in all ``other``."""
     cost = result.table["cost_per_day"]
     charge = pd.Series(
         {policy: booked(plan.ledger, "peak") for policy, plan in result.plans.items()}
     )
-    parts = pd.DataFrame({"energy": cost - charge, "demand_charge": charge})
+    parts = pd.DataFrame({"other": cost - charge, "peak": charge})
     return parts - parts.loc["perfect"]
 
 

@@ -24,9 +24,9 @@ _SHOWN = ("perfect", "day_ahead", "rolling")
 def plot_extra_costs(ax: Axes, result: Backtest) -> Axes:
     """What each policy costs above ``perfect``, in the demand charge and in everything else."""
     extra = extra_costs(result).drop("perfect")
-    bars = {"energy, gas and O&M": extra["energy"]}
-    if result.case.settings.tariff.demand_charge or extra["demand_charge"].any():
-        bars["demand charge"] = extra["demand_charge"]
+    bars = {"energy, gas and O&M": extra["other"]}
+    if result.case.charged:
+        bars["demand charge"] = extra["peak"]
     rows = np.arange(len(extra))
     height = 0.76 / len(bars)  # A policy's bars stand side by side, centred on its row.
     for k, (label, costs) in enumerate(bars.items()):

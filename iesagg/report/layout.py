@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from iesagg.case import Case
+from iesagg.files.tariff_words import tariff_in_words
 from iesagg.network import NetworkResult
 from iesagg.questions.cautions import SLIGHT
 from iesagg.questions.plan import Plan
@@ -107,6 +108,16 @@ def percent(fraction: float) -> str:
     return f"{number(100 * fraction, 1)}\N{NO-BREAK SPACE}%"
 
 
+def setting(value: Any) -> str:
+    """The value of a setting, which may be a table, a list or a list of tables."""
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {each}" for name, each in value.items() if each is not None)
+    if isinstance(value, list):
+        separator = "; " if any(isinstance(each, dict) for each in value) else ", "
+        return separator.join(setting(each) for each in value)
+    return str(value)
+
+
 def fill(template: str, **values: Any) -> str:
     """A template of this package, filled in. Every value is escaped, and none may be missing."""
     pages = jinja2.Environment(
@@ -116,5 +127,7 @@ def fill(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters.update(number=number, percent=percent)
+    pages.filters.update(
+        number=number, percent=percent, setting=setting, tariff_in_words=tariff_in_words
+    )
     return pages.get_template(template).render(**values)

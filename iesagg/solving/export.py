@@ -60,6 +60,10 @@ class Export:
         """The matrix that turns a solution into the values of these expressions."""
         return self.solver.program.linear(expressions).matrix
 
+    def constant(self, player: int) -> float:
+        """What a player pays whatever it does, such as a fixed site's upkeep. No column has it."""
+        return float(self.solver.cost.constants[player])
+
     def part(self, player: int) -> dict[str, np.ndarray]:
         """A player's columns and rows. The number after the last player's is the meter's."""
         players = self.solver.players

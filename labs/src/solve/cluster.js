@@ -17,7 +17,9 @@ function atPrices(costs, players, take, give) {
 }
 
 const bills = (players, costs, solution) =>
-  players.map(({ columns }) => dot(pick(costs, columns), pick(solution, columns)));
+  players.map(
+    ({ columns, constant }) => constant + dot(pick(costs, columns), pick(solution, columns)),
+  );
 
 /**
  * A membership's least-cost day, settled at the internal prices, and how it compares with the
@@ -28,6 +30,7 @@ export function cluster(highs, data) {
   const [joint, trial, market] = [0, 1, 2].map(() => new Programme(highs, data.programme));
   const own = candidates.map(({ programme }) => new Programme(highs, programme));
   const outside = (inside) => players.filter((_, k) => !inside[k]);
+  const constants = (inside) => sum(players.map(({ constant }, k) => (inside[k] ? constant : 0)));
   const [baselines, games] = [new Map(), new Map()];
 
   /** Each player's cost and flow behind its own meters. They follow only the demand charge. */
@@ -51,6 +54,7 @@ export function cluster(highs, data) {
     const solve = (inside) => {
       trial.load(settings, outside(inside));
       const optimum = trial.minimise();
+      const cost = optimum.cost + constants(inside);
       // Of the prices that the meter can stand by, these leave the players the least to gain.
       const { sell } = tariff(trial, columns);
       const take = pick(optimum.rowDual, data.balance).map((price, t) => Math.max(price, sell[t]));
@@ -58,7 +62,7 @@ export function cluster(highs, data) {
       market.load(settings, [meter]);
       const priced = atPrices(market.costs, players, take, give);
       return {
-        worth: sum(costs.filter((_, k) => inside[k])) - optimum.cost,
+        worth: sum(costs.filter((_, k) => inside[k])) - cost,
         cut: minus(costs, bills(players, priced, market.minimise(priced).colValue)),
       };
     };
@@ -88,6 +92,7 @@ export function cluster(highs, data) {
     const sites = alone(settings);
     joint.load(settings, outside(inside));
     const optimum = joint.minimise();
+    const cost = optimum.cost + constants(inside);
     const { buy, sell } = tariff(joint, columns);
     const beside = (sign) =>
       plus(buy, sell).map((both) => (both + sign * settings.sharing_fee) / 2);
@@ -99,13 +104,13 @@ export function cluster(highs, data) {
     if (!settings.sharing_fee) for (const i of players.flatMap(({ take }) => take)) ties[i] = 0;
     const solution = joint.amongOptima(optimum, () => joint.minimise(ties).colValue);
 
-    const costs = sites.map(({ cost }) => cost);
+    const costs = sites.map((site) => site.cost);
     const joining = [...candidates.map(() => settings.joining_cost), 0];
     const billed = bills(players, atPrices(joint.costs, players, take, give), solution);
     const gains = inside.map((joins, k) => (joins ? costs[k] - billed[k] - joining[k] : 0));
     const [flow, flows] = [grid(solution, columns), sites.map((site) => site.flow)];
     return {
-      savings: sum(minus(costs, joining).filter((_, k) => inside[k])) - optimum.cost,
+      savings: sum(minus(costs, joining).filter((_, k) => inside[k])) - cost,
       accounts: inside.map((joins, k) => joins && [costs[k], billed[k], joining[k], gains[k]]),
       cluster: imports([flow]),
       region: imports([flow, ...flows.filter((_, k) => !inside[k])]),
