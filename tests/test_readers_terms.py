@@ -30,9 +30,10 @@ def test_a_levy_on_imports_is_paid_alone_and_together_and_has_its_own_item():
     assert found.stability["stable"] and not found.settlement["transfer_per_day"].any()
 
 
-def test_a_rent_for_the_meter_that_no_price_collects_is_billed_in_equal_parts():
+@pytest.mark.parametrize("owner", ["(meter)", "The landlord"])
+def test_a_rent_for_the_meter_that_no_price_collects_is_billed_in_equal_parts(owner):
     def rent(operation):
-        operation.ledger.add("(meter)", lambda t: 1, rent=0.5)
+        operation.ledger.add(owner, lambda t: 1, rent=0.5)
 
     found = checked_plan(two_loads().with_rules(rent))
     assert found.plan.savings_per_day == approx(12)

@@ -248,6 +248,21 @@ def test_many_candidates_end_with_a_bound_that_holds(monkeypatch):
     assert early.plan.savings_per_day < best <= early.savings_bound_per_day
 
 
+def test_among_many_candidates_the_proof_ends_near_enough_with_a_bound_that_holds(monkeypatch):
+    """B's 2 kW save 2.40 and cost 2, but make power cheap for all. So B needs a transfer."""
+    sites = device("pv", 1000), device("pv", 2, "B"), device("electric_load", 1001, "Town")
+    case = tiny(*sites, tariff=SPREAD).with_sites(joining_cost_per_day={"B": 2})
+    monkeypatch.setattr(membership_search, "FEW", 1)
+    found = iesagg.plan(case)
+    gains = found.settlement.gain_per_day
+    most = max(
+        worth(case, members, True, False) - gains.reindex([*members, "Town"], fill_value=0).sum()
+        for members in subsets(case.candidates)
+    )
+    assert found.stability["individually_rational"]
+    assert most - 1e-3 <= found.stability["gain_bound_per_day"] <= 1e-3 * found.plan.savings_per_day
+
+
 def test_the_trust_region_finds_the_best_membership_too(monkeypatch):
     case = priced(2, sites=5, joining=40)
     best = iesagg.plan(case).plan

@@ -123,8 +123,7 @@ class GroupCosts:
         parts = stretches(self.case)
         tasks = []
         for group in new:
-            # Only a search over switches needs that cost. Without it, more tasks are alike.
-            alone = self.cost_alone(group) * self.case.days if self.case.switched else 0.0
+            alone = self.cost_alone(group) * self.case.days
             for part, days in enumerate(parts):
                 tasks.append((self.conditions, group, days, self._start(group, part), alone))
         results = iter(spread(appraise, tasks))

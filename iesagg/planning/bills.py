@@ -59,7 +59,7 @@ def itemised(
     booked = by_item(plan.ledger).drop(columns="joining", errors="ignore")
     bill = booked.reindex(sites, fill_value=0.0)
     common = booked.drop(index=sites, errors="ignore").sum()
-    if COMMUNITY in booked.index and COMMUNITY not in sites and "upkeep" in alone:
+    if COMMUNITY in booked.index and "upkeep" in booked and "upkeep" in alone:
         # The fixed sites were run as one. Their upkeep is the same as when they stand alone.
         upkeep = alone.loc[list(case.community), "upkeep"]
         bill.loc[upkeep.index, "upkeep"] = upkeep

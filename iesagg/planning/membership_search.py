@@ -113,11 +113,11 @@ class MembershipSearch:
             while True:
                 costs.solve(batch)
                 bar.update(len(batch))
-                has_improved = self.best() != best
+                best_before = best
                 best = self.best()
                 batch = self._promising(best, self._enough(best, deadline))
                 if batch and best is not None and self.has_many and costs.cuts:
-                    if not has_improved:
+                    if best == best_before:
                         radius = max(radius // 2, 1)
                     batch = list(dict.fromkeys(self._nearby(best, radius) + batch))[:ROUND]
                 if not batch and best is not None:

@@ -20,7 +20,8 @@ from iesagg.planning.least_transfers import Split, least_transfers
 from iesagg.sharing.groups import Group, Requirement
 from iesagg.solving.workers import progress_bar
 
-#: With more than ``FEW`` candidates in play, the proof solves at most this many groups.
+#: With more than ``FEW`` candidates in play, the proof ends within ``GAP`` of the savings, as the
+#: search for members does, or after this many groups.
 MAX_GROUPS = 60
 #: Between two rounds of solves, the known cuts are mixed anew at most so many times.
 MAX_MIXES = 8
@@ -173,7 +174,8 @@ class Proof:
     ) -> tuple[list[Group], float]:
         """Unsolved groups that may gain more than ``allowed``, and a bound on all their gains."""
         costs = self.costs
-        enough = allowed + 2 * costs.noise + costs.gap * abs(self.total)
+        gap = costs.gap + membership_search.GAP if self._has_many() else costs.gap
+        enough = allowed + 2 * costs.noise + gap * abs(self.total)
         found: list[Prospect] = []
         for _ in range(MAX_MIXES):
             found = costs.most_promising(costs.alone - paid, required, self.singles, self.cluster)
@@ -186,10 +188,9 @@ class Proof:
     def _best_with_whole_cluster(self, paid: np.ndarray) -> Temptation:
         """What the whole cluster could gain without its limits, or with further members."""
         required = self._holding_all()
-        slack = membership_search.GAP * abs(self.total) if self._has_many() else 0.0
         while True:
             gain = self._temptation(paid, required, -np.inf).gain
-            batch, unsolved = self._tempting(paid, required, gain + slack)
+            batch, unsolved = self._tempting(paid, required, gain)
             if not batch or self._is_spent():
                 return self._temptation(paid, required, unsolved)
             self.costs.solve(batch)

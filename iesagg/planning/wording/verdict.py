@@ -30,7 +30,7 @@ def _verdict(case: Case, found: Stability, limits: Limits) -> str:
         whole = _whole_leaves(case, tempted, limits)
         if found.sites > 1 and not found.part_bound:
             return f"No part of the cluster would gain by leaving, but {whole}."
-        return f"The plan does not pay for itself: {whole}."
+        return f"The plan is not stable: {whole}."
     if found.sites < 2:
         return "Nobody else shares the meter, so there is no group that could leave."
 
@@ -89,8 +89,8 @@ def _on_transfers(case: Case, found: Stability) -> list[str]:
         said = []
     for member, outsider in sorted(found.stand_ins.items()):
         said.append(
-            f"{outsider} stays out, but could take the place of {member} for the same savings, so "
-            f"{member} cannot ask for any of them."
+            f"{outsider} stays out, but could take the place of {member} and save as much, so no "
+            f"stable split lets {member} gain."
         )
     if found.losers:
         said.append(f"Worse off than alone: {', '.join(found.losers)}.")
