@@ -63,7 +63,7 @@ def test_a_rule_is_run_as_it_now_is_though_only_a_variable_that_it_reads_has_cha
     case = case.with_rules(least_draw)
     for allowed["kw"], saved in (0, 20), (6, 8):
         with iesagg.workers(2):
-            assert iesagg.baselines(case.in_full()).cost_per_day["A"] == approx(260 - saved)
+            assert iesagg.baselines(case).cost_per_day["A"] == approx(260 - saved)
 
 
 def no_equations(block, device, span):

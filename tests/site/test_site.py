@@ -8,7 +8,7 @@ from pytest import approx
 from replay import replay_site
 
 from iesagg import Infeasible, baselines, load_case, solve
-from iesagg.paper.closed_form import settle
+from iesagg.paper.closed_form import cheapest_flows_at
 
 GAS = {"gas_price": 3.0}
 DEAR_EVENING = hours(1, h18=3)
@@ -103,7 +103,7 @@ def test_flexible_load_moves_no_more_than_there_is(more, moved):
     "price, flows", [(0.1, (0, 6, 0)), (0, (0, 6, 0)), (-0.1, (0, 0, 6)), (-0.3, (4, 0, 10))]
 )
 def test_a_meter_curtails_only_when_that_pays(price, flows):
-    found = settle(np.array(-6.0), np.array(10.0), np.array(price + 0.2), np.array(price))
+    found = cheapest_flows_at(*np.array([-6.0, 10.0, price + 0.2, price]))
     assert found == approx(flows)
     site = device("electric_load", 4), device("pv", 10)
     model = site_model(tiny(*site, price=price, tariff={"network_charge": 0.2}), "A")
