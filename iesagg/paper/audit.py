@@ -136,7 +136,11 @@ def _closest(solver: Solver, target_kw: np.ndarray, days: range, tolerance_kw: f
         found = relax(solver, range(day, day + solver.days_at_once), the_miss)
         found = round_off(solver, found, tolerance_kw, missed)
         found = branch_and_bound(solver, found, tolerance_kw, "Audit", missed)
-        least_missed_kw[day] = found.cost * (1 + 1e-12) + 1e-3 * solver.scale.noise_kw
+        miss_kw = found.cost
+        if solver.switched:  # That search may gain a little by switches that are not quite whole.
+            with solver.relaxed(found.solutions):
+                miss_kw = solver.least(missed)
+        least_missed_kw[day] = miss_kw * (1 + 1e-12) + 1e-3 * solver.scale.noise_kw
     if not solver.switched:  # Switches stay as they miss least.
         found = relax(solver, days, the_cost)
     return dispatch(solver, days, found, the_cost)
