@@ -43,8 +43,8 @@ class Horizon:
         #: The day of the period, and the step of that day that is to be run next.
         self.today = 0
         self.step = 0
-        #: The value of each of the model's declared states at its start, if not the initial one.
-        self.state: np.ndarray | None = None
+        #: What the model starts from, by site, device and quantity, unless the initial levels.
+        self.state: pd.Series | None = None
         self.wires = setup.outside.wires
         self.trouble: list[Trouble] = []
         self._follows = follows
@@ -100,7 +100,7 @@ class Horizon:
     def begin(self, day: int, steerings: Sequence[Steering]) -> None:
         """Start a day where the last one ended, with a steering for each of the `steered` peaks."""
         if self._plan is not None and not self.setup.whole_period:
-            self.state = self.solver.state_after(self._plan, self.count - 1)
+            self.state = self.state_after(self.count - 1)
             self._finished.append(self._plan)
             self._plan = None
         self.today = day
@@ -124,7 +124,7 @@ class Horizon:
         solver = self.solver
         solver.release()
         if self.state is not None:
-            solver.start_from(self.state)
+            solver.start_from(self.state.reindex(model.states).to_numpy())
         last_day = min(self.days, self.setup.case.days - self._first_day) - 1
         solver.set_bounds(model.resorts.levels_not_due(last_day), -np.inf, np.inf)
         solver.lift(model.reserve.needless(self.today, self._todays_steps))
@@ -212,6 +212,12 @@ class Horizon:
         assert self._plan is not None
         in_step = of_step(quantity, "A quantity")
         return self.solver.evaluate(self._plan, map(in_step, self._todays_steps))
+
+    def state_after(self, step: int) -> pd.Series:
+        """What one of today's steps hands to the next, by site, device and quantity."""
+        assert self._plan is not None
+        values = self.solver.state_after(self._plan, self._todays_steps[step])
+        return pd.Series(values, self.model.states)
 
     def outcome(self) -> Outcome:
         """What was done in the period, which is over, at the ledger's prices."""

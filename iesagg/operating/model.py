@@ -1,5 +1,8 @@
 """The model that an operator solves: the cluster's own, with resorts, a reserve and its peaks."""
 
+from functools import cached_property
+
+import pandas as pd
 import pyomo.core as pyo
 
 from iesagg.case import Case
@@ -49,6 +52,19 @@ class OperatorsModel:
 
         added.reserve = pyo.Block()
         self.reserve = Reserve(added.reserve, cluster, self.peaks, steps)
-        self.resorts.loosen_rules(cluster.add_rules(case.rules))
+        if case.has_readers_code:
+            self.resorts.loosen_readers_code(cluster.add_rules(case.rules))
         #: What each of the wires' limits leaves to the cluster, by step.
         self.rooms = [slot.room for slot in getattr(cluster.model.wires, "slot", {}).values()]
+
+    @cached_property
+    def states(self) -> pd.MultiIndex:
+        """A label for each of the model's declared states. Only a device's has a site."""
+        devices = {id(installed.block): installed for installed in self.cluster.devices}
+        labels = []
+        for state in self.cluster.span.states:
+            if installed := devices.get(id(state.before.parent_block())):
+                labels.append([installed.site, installed.device.name, state.name])
+            else:
+                labels.append(["", "", state.name])
+        return pd.MultiIndex.from_tuples(labels, names=["site", "device", "quantity"])

@@ -38,8 +38,8 @@ class Resorts:
         self.slacks = Slacks(cluster)
         #: The step of each variable that belongs to one, without being indexed by it.
         self._steps = ComponentMap()
-        #: For the slack of a reader's rule, by its place: about how many kWh a unit of it frees.
-        self._rule_kwh: dict[int, float] = {}
+        #: For each slack in a reader's code, by its place: about how many kWh a unit of it frees.
+        self._readers_kwh: dict[int, float] = {}
         #: By day of the model: each store, and the level at which it is due at the day's end.
         self._due: list[list[tuple[Installed, Any]]] = []
         #: By step: the flows that `tie_to_a_plan` ties, and the values that they are tied to.
@@ -153,22 +153,34 @@ class Resorts:
                     self.moving[t].append(flow)
                     self.planned[t].append(self._aim(flow, strayed))
 
-    def loosen_rules(self, constraints: Sequence[Any]) -> None:
-        """A reader's constraints may be breached, like any other limit.
+    def loosen_readers_code(self, rules: Sequence[Any]) -> None:
+        """Let the constraints of a reader's ``rules`` be breached, like any other limit.
 
-        A breach counts in the last step that the constraint is about, and in its own units.
+        A series that comes out otherwise than forecast may also override a reader's device.
         """
         cluster = self.cluster
-        last_step = cluster.span.steps[-1]
-        step_of = ComponentMap((x[t], t) for x in cluster.by_step for t in cluster.span.steps)
-        for constraint in constraints:
-            terms = generate_standard_repn(constraint.body)
-            step = max((step_of.get(x, last_step) for x in terms.linear_vars), default=last_step)
-            first_slack = len(self.slacks)
-            name = constraint.parent_component().local_name
-            self.slacks.loosen(constraint, Slack("breached", "", name, step, 1.0), BELOW, ABOVE)
-            for place in range(first_slack, len(self.slacks)):
-                self._rule_kwh[place] = cluster.span.hours * self._kw_in_a_unit(terms)
+        steps = cluster.span.steps
+        step_of = ComponentMap((x[t], t) for x in cluster.by_step for t in steps)
+        step_of.update(self.steps)
+        for site, device, block in cluster.devices:
+            if device.spec.equations is not None and cluster.span.series_read:
+                for constraint in list(block.component_data_objects(pyo.Constraint, active=True)):
+                    what = f"{constraint.parent_component().local_name} of {device.name}"
+                    self._loosen_any(constraint, Slack("forced", site, what, 0, 1.0), step_of)
+        for constraint in rules:
+            what = constraint.parent_component().local_name
+            self._loosen_any(constraint, Slack("breached", "", what, 0, 1.0), step_of)
+
+    def _loosen_any(self, constraint: Any, slack: Slack, step_of: ComponentMap) -> None:
+        """The slack counts in the constraint's own units, and in the last step that it is about."""
+        span = self.cluster.span
+        terms = generate_standard_repn(constraint.body)
+        last = span.steps[-1]
+        step = max((step_of.get(variable, last) for variable in terms.linear_vars), default=last)
+        first_place = len(self.slacks)
+        self.slacks.loosen(constraint, slack._replace(step=step), BELOW, ABOVE)
+        for place in range(first_place, len(self.slacks)):
+            self._readers_kwh[place] = span.hours * self._kw_in_a_unit(terms)
 
     def _kw_in_a_unit(self, terms: Any) -> float:
         """About how many kW a unit of a linear expression is, be it a tonne or a switch."""
@@ -191,7 +203,7 @@ class Resorts:
         if peak_rate:
             per_kwh["missed"] = MISS_FOR_PEAK * expensive
         prices = [
-            per_kwh[slack.resort] * self._rule_kwh.get(place, slack.kwh)
+            per_kwh[slack.resort] * self._readers_kwh.get(place, slack.kwh)
             for place, slack in enumerate(self.slacks)
         ]
         return np.array(prices)

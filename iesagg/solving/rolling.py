@@ -40,7 +40,8 @@ class RollingSolver(Solver):
     def release(self) -> None:
         """Undo every pin, bound and `lift`. The next solve still starts from the last."""
         program = self.program
-        self.reset_bounds(program.variables)
+        self._bounds = self._built_bounds.copy()
+        self._send_bounds(np.arange(len(program.lower), dtype=np.int32))
         lower, upper = self._built_limits
         changed = np.flatnonzero((program.row_lower != lower) | (program.row_upper != upper))
         program.set_row_bounds(changed, lower[changed], upper[changed])

@@ -64,6 +64,21 @@ def test_a_series_that_only_a_device_reads_needs_a_forecast_too(monkeypatch):
         backtest(case, "A")
 
 
+def test_a_device_that_a_series_lets_down_is_overridden_and_reported(monkeypatch):
+    """The river was to bring 10 kWh at 20:00. They are spent at 05:00, and only 4 come."""
+
+    def hydro(block, device, span):
+        block.output = pyo.Var(span.steps, bounds=(0, device.power_kw))
+        block.supply["electric"] = lambda t: block.output[t]
+        block.water = pyo.Constraint(expr=sum(block.output.values()) <= sum(span.series("river")))
+
+    monkeypatch.setitem(KINDS, "hydro", Kind("own", "electric", equations=hydro))
+    river = {"river": once(hours(0, h20=4)), "river_forecast": once(hours(0, h20=10))}
+    case = tiny(device("hydro", 10), price=hours(1, h5=2), series=river)
+    (trouble,) = run(case, "day_ahead").trouble
+    assert trouble[1:] == ("A", "breached", "water of hydro", approx(6))
+
+
 def permit(kwh_a_site, unit=1.0):
     def rule(operation):
         allowed = kwh_a_site * len(operation.sites) * operation.days
