@@ -80,7 +80,7 @@ def test_a_rule_that_a_site_cannot_keep_is_named():
         iesagg.plan(case, rules=[gas_cap(100)])
 
 
-def test_a_backtest_holds_a_rule_or_says_that_it_broke_it():
+def test_a_backtest_holds_a_rule_over_the_period():
     case = with_forecasts(engines(period=TWO_DAYS))
     found = iesagg.backtest(case, "A+B", [gas_cap(600)])
     assert found.table["cost_per_day"].tolist() == approx([96 + 0.4 * 360] * 4)
@@ -90,9 +90,8 @@ def test_a_backtest_holds_a_rule_or_says_that_it_broke_it():
         operation.model.in_all = pyo.Constraint(expr=operation.total("gas_kwh") <= 1200)
 
     found = iesagg.backtest(case, "A+B", [in_all])
-    broken = found.trouble.query("policy == 'rolling' and situation == 'cluster'")
-    assert broken[["what", "kwh"]].to_numpy().tolist() == [["in_all", approx(1920 - 1200)]]
-    assert any("in_all" in caution for caution in found.cautions)
+    assert found.table["cost_per_day"].tolist() == approx([96 + 0.4 * 360] * 4)
+    assert found.trouble.empty
 
 
 def chiller_case(water, monkeypatch):

@@ -381,11 +381,11 @@ def test_the_backtest_holds_the_region_on_each_days_own_room():
 
 
 def test_the_backtest_reports_the_networks_breaches(tmp_path):
-    result = iesagg.backtest(with_forecasts(two_buses()))
-    assert set(result.violations["policy"]) == {"idle", "day_ahead", "rolling"}
+    result = iesagg.backtest(with_forecasts(two_buses(enforce=False)))
+    assert set(result.violations["policy"]) == {"perfect", "idle", "day_ahead", "rolling"}
     assert any("cannot carry what rolling does in 1 of 24" in line for line in result.cautions)
     iesagg.write_results(result, tmp_path)
-    assert iesagg.load_results(tmp_path)["violations"]["value"].tolist() == approx([1000] * 3)
+    assert iesagg.load_results(tmp_path)["violations"]["value"].tolist() == approx([1000] * 4)
 
 
 def test_the_files_and_the_page_show_the_limits(tmp_path):
