@@ -14,7 +14,7 @@ from iesagg.case.column import Column, minutes
 from iesagg.case.equipment import SWITCHES, Device, Site
 from iesagg.case.messages import key, suggest
 from iesagg.case.settings import RATES, Settings, Tariff
-from iesagg.case.wall_clock import on_the_wall, standard_offset
+from iesagg.case.wall_clock import on_the_wall, standard_offset, steps_at, summer_shift
 from iesagg.errors import InputError
 
 
@@ -288,16 +288,26 @@ class CaseData:
         return total
 
     def departure(self, device: Device) -> int:
-        """The step at which the vehicles' day begins: by then they have had its energy.
+        """The step of the wall clock's day at which vehicles leave, with their day's energy.
 
         Unless ``departure_hour`` gives it, it is midnight; or, if they are parked across midnight
         on most days, the step from which they are most often away.
         """
         if device.departure_hour is not None:
             return int(device.departure_hour / self.step_hours)
-        away = (self.power(device) == 0).mean(axis=0)
+        period = self.settings.period
+        shift = summer_shift(minutes(self.times), period.timezone, period.start.year)
+        on_wall = (np.arange(len(shift)) + shift // period.step_minutes) % self.steps_per_day
+        absent = pd.Series(self.power(device).ravel() == 0)
+        away = absent.groupby(on_wall).mean().reindex(range(self.steps_per_day), fill_value=0)
+        away = away.to_numpy()
         parked_overnight = max(away[0], away[-1]) < 0.5 <= away.max()
         return int(away.argmax()) if parked_overnight else 0
+
+    def in_standard_time(self, step: int) -> np.ndarray:
+        """For each day, which of its steps is this step of the wall clock's day."""
+        period = self.settings.period
+        return steps_at(step * self.step_hours, self.dates, period.step_minutes, period.timezone)
 
     # The grid's limits
 

@@ -40,9 +40,10 @@ def steps_at(
 ) -> np.ndarray:
     """For each day of a case, the step of that day in which the wall clock shows this hour.
 
-    The first hour of a summer's day lies in the day before, and is given the day's first step.
+    Each day keeps its own: midnight stays the day's first step, and any later hour stays later.
     """
     typed = round(60 * hour)
     midnights = np.asarray(dates, "datetime64[m]").astype(np.int64)
     shift = summer_shift(midnights + typed, zone, dates[0].year)
-    return np.maximum(typed - shift, 0) // step_minutes
+    earliest = min(typed, step_minutes)
+    return np.maximum(typed - shift, earliest) // step_minutes

@@ -6,9 +6,10 @@ than the profile asks and discharging is taking less.
 
 from typing import NamedTuple
 
+import numpy as np
 import pyomo.core as pyo
 
-from iesagg.case import Device
+from iesagg.case import Case, Device
 from iesagg.model.converters import efficiency_of, in_service
 from iesagg.model.span import Span
 
@@ -122,24 +123,35 @@ def vehicles(block: pyo.Block, device: Device, span: Span) -> None:
 def _charge_overnight(block: pyo.Block, device: Device, span: Span, departure: int) -> None:
     """Vehicles that are parked across midnight. What they had since they left counts as stored."""
     energy = device.energy_kwh or 0.0
-    count = len(span.days[0])
-    by_first_midnight = span.hours * span.case.power(device)[0, departure:].sum()
+    first_departure = span.case.in_standard_time(departure)[0]
+    by_first_midnight = span.hours * span.case.power(device)[0, first_departure:].sum()
     block.levels = Levels(0.0, energy, min(energy, by_first_midnight))
     block.stored = pyo.Var(span.steps, bounds=(0, energy))
     block.stored_before = pyo.Var(bounds=(0, energy))
     span.state("stored_kwh", block.stored_before, block.stored)
 
+    def since_departure(case: Case) -> np.ndarray:
+        return np.arange(case.steps_per_day) - case.in_standard_time(departure)[:, None]
+
+    def carries_over(case: Case) -> np.ndarray:
+        return np.where(since_departure(case) == 0, 0.0, 1.0)
+
+    def ends_a_stay(case: Case) -> np.ndarray:
+        return np.where(since_departure(case) == -1, 1.0, 0.0)
+
+    moves_in_summer = bool(span.period.settings.period.timezone)
+    carried = span.coefficient(block, "carried", carries_over, moves_in_summer)
+    last = span.coefficient(block, "last", ends_a_stay, moves_in_summer)
+
     @block.Constraint(span.steps)
     def stored_energy(b: pyo.Block, t: int) -> object:
-        if t % count == departure:
-            return b.stored[t] == span.hours * b.input[t]
         before = b.stored[t - 1] if t else b.stored_before
-        return b.stored[t] == before + span.hours * b.input[t]
+        return b.stored[t] == carried[t] * before + span.hours * b.input[t]
 
     @block.Constraint(range(len(span.days)))
     def charged(b: pyo.Block, day: int) -> object:
         """They have their energy each time that they leave."""
-        return b.stored[day * count + departure - 1] == energy
+        return sum(last[t] * b.stored[t] for t in span.days[day]) == energy
 
     @block.Constraint()
     def ends_meet(b: pyo.Block) -> object:

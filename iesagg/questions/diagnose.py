@@ -156,7 +156,9 @@ def _vehicles_short(case: Case, name: str, days: range) -> str | None:
     for device in case.site(name).devices:
         if device.family != "vehicles":
             continue
-        power_by_stay = np.roll(case.power(device), -case.departure(device))
+        power_by_stay = np.roll(
+            case.power(device), -case.in_standard_time(case.departure(device))[0]
+        )
         most_kwh = case.step_hours * power_by_stay.sum(axis=1)
         for day in days:
             if most_kwh[day] * (1 + 1e-9) < (device.energy_kwh or 0):

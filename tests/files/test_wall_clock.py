@@ -1,9 +1,10 @@
 """The clock on the wall rules: in files that hold just the period, and on days that change."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from iesagg import baselines
+from iesagg import baselines, make_case, plan
 from iesagg.case.wall_clock import steps_at
 from iesagg.errors import InputError
 from iesagg.files import describe, load_case
@@ -99,3 +100,20 @@ def test_a_typed_hour_comes_earlier_in_standard_time_in_summer():
     assert steps_at(7.5, spring, 15, None).tolist() == [30, 30, 30]
     assert steps_at(0, spring, 60, BERLIN).tolist() == [0, 0, 0]
     assert steps_at(7, instants("2025-10-25", 3, 1440, None), 30, BERLIN).tolist() == [12, 14, 14]
+
+
+@pytest.mark.parametrize("start", ["2025-07-08", "2025-01-08", "2025-03-29", "2025-10-25"])
+@pytest.mark.parametrize("cheap_day", [0, 1])
+def test_vehicles_leave_by_the_wall_clock(start, cheap_day):
+    """The hours on either side of 07:00 are cheap on one of two days: one for each stay.
+
+    If the vans left an hour late or early, one stay would have both and the other none.
+    """
+    times = instants(start, 2, zone="Etc/GMT-1")
+    wall = times.tz_convert(BERLIN)
+    cheap = (np.arange(48) // 24 == cheap_day) & wall.hour.isin([6, 7])
+    price = pd.Series(np.where(cheap, 0.1, 0.3), times.tz_localize(None))
+    vans = {"site": "A", "kind": "ev_charging", "power_kw": 22, "energy_kwh": 10}
+    period = {"start": start, "days": 2, "timezone": BERLIN}
+    case = make_case([vans | {"departure_hour": 7}], {"price": price}, period=period)
+    assert plan(case, ["A"]).baselines.cost_per_day["A"] == pytest.approx(1)
