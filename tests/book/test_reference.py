@@ -6,11 +6,13 @@ import re
 import tomllib
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 import typer
 from typer.testing import CliRunner
 
 import iesagg
+from iesagg.case.kinds import FAMILIES
 from iesagg.cli import app
 
 BOOK = Path(__file__).parents[2] / "book"
@@ -36,6 +38,31 @@ def test_the_api_page_lists_exactly_the_names_of_each_public_module(module):
     rows = re.findall(rf"^\| `iesagg\.{module}` \|.*\|(.*)\|$", page, re.M)
     assert sorted(re.findall(r"\w+", " ".join(rows))) == sorted(public.__all__)
     assert all(hasattr(public, name) for name in public.__all__)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_api_page_says_what_each_family_offers_and_reads(family, monkeypatch):
+    [row] = re.findall(rf"^\| `{family}` \|(.*)\|$", (BOOK / "api.md").read_text("utf-8"), re.M)
+    offers, needs, may_have = row.split("|")
+    assert tuple(re.findall(r"`(\w+)`", needs)) == FAMILIES[family].needs
+    assert tuple(re.findall(r"`(\w+)`", may_have)) == FAMILIES[family].may_have
+
+    offered = set()
+
+    def look(block, device, span):
+        parts = block.component_objects([pyo.Var, pyo.Expression])
+        offered.update(part.local_name for part in parts)
+        block.supply.setdefault("electric", lambda t: 0)
+
+    burns = {"takes": "gas", "recovers": ("heat", "cooling")} if family == "converter" else {}
+    kind = iesagg.Kind(family, "electric", equations=look, **burns)
+    monkeypatch.setitem(iesagg.KINDS, "mine", kind)
+    values = {"profile": "flat", "energy_kwh": 1, "efficiency": 0.4, "min_load": 0.5}
+    columns = {column: value for column, value in values.items() if kind.has(column)}
+    device = {"site": "A", "kind": "mine", "power_kw": 1, **columns}
+    case = iesagg.make_case([device], {"price": 1, "flat": 1}, tariff={"gas_price": 3})
+    assert iesagg.Operation(case).model.site[0].device[0].supply
+    assert set(re.findall(r"`(\w+)`", offers)) <= offered
 
 
 def test_the_architecture_page_has_the_layers_in_order_and_names_files_that_exist():
