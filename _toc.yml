@@ -14,6 +14,7 @@ parts:
       - file: notebooks/08_nsga2
       - file: notebooks/09_topsis
       - file: notebooks/10_shapley
+      - file: notebooks/11_results
   - caption: The paper on trial
     numbered: 1
     chapters:
@@ -25,6 +26,7 @@ parts:
     numbered: 1
     chapters:
       - file: notebooks/16_core
+      - file: notebooks/17_members
       - file: notebooks/18_real_sites
       - file: notebooks/19_fees
       - file: notebooks/20_network_prices

@@ -23,3 +23,27 @@ def standard_offset(zone: str, year: int) -> int:
 def on_the_wall(times: np.ndarray, zone: str, standard: int) -> np.ndarray:
     """What the zone's clocks show at these minutes of a clock that is ``standard`` ahead of UTC."""
     return times - standard + offsets(zone, times - standard)
+
+
+def summer_shift(times: np.ndarray, zone: str | None, year: int) -> np.ndarray:
+    """The minutes by which the wall clock is ahead at these minutes of a case's standard time.
+
+    ``year`` is the one in which the case starts. A case with no zone has no summer time.
+    """
+    if not zone:
+        return np.zeros_like(times)
+    return on_the_wall(times, zone, standard_offset(zone, year)) - times
+
+
+def steps_at(
+    hour: float, dates: pd.DatetimeIndex, step_minutes: int, zone: str | None
+) -> np.ndarray:
+    """For each day of a case, the step of that day in which the wall clock shows this hour.
+
+    Each day keeps its own: midnight stays the day's first step, and any later hour stays later.
+    """
+    typed = round(60 * hour)
+    midnights = np.asarray(dates, "datetime64[m]").astype(np.int64)
+    shift = summer_shift(midnights + typed, zone, dates[0].year)
+    earliest = min(typed, step_minutes)
+    return np.maximum(typed - shift, earliest) // step_minutes
