@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from iesagg import Operation, load_case, make_case
+from iesagg import KINDS, Operation, load_case, make_case
 
 SHANXI = Path(os.environ.get("IESAGG_SHANXI_CASE", "shanxi-2025")).resolve()
 needs_shanxi = pytest.mark.skipif(not SHANXI.exists(), reason="IESAGG_SHANXI_CASE names no folder")
@@ -27,11 +27,14 @@ def device(kind, power_kw, site="A", **more):
         more.setdefault("profile", "flat")
     if kind in ("battery", "thermal_tank", "ice_tank"):
         more = {"efficiency": 1, "soc_min": 0, "soc_max": 1, "soc_initial": 0.5} | more
+    if kind in KINDS and KINDS[kind].typical_efficiency:
+        more.setdefault("efficiency", 1)
     return {"site": site, "kind": kind, "power_kw": power_kw} | more
 
 
 def tiny(*devices, price=1, series=None, **tables):
-    """Sites named Town are fixed. The profile ``flat`` is 1 all day."""
+    """Sites named Town are fixed. The profile ``flat`` is 1 all day. Gas is free unless priced."""
+    tables["tariff"] = {"gas_price": 0} | tables.get("tariff", {})
     fixed = {row["site"] for row in devices if row["site"].startswith("Town")}
     return make_case(devices, {"price": price, "flat": 1} | (series or {}), fixed, **tables)
 

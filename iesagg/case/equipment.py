@@ -110,6 +110,12 @@ class Device(Frozen):
             if getattr(self, column) in (None, ""):
                 what = "a profile: the name of a series" if column == "profile" else column
                 raise ValueError(f"{self.kind} needs {what}.")
+        stated = "efficiency" in self.model_fields_set or self.efficiency_profile
+        if (typical := self.spec.typical_efficiency) and not stated:
+            raise ValueError(
+                f"{self.kind} needs an efficiency: its main output over its input. "
+                f"In the column efficiency, write yours, such as {typical:g}."
+            )
         if self.efficiency > (best := self.spec.best_efficiency):
             raise ValueError(
                 f"efficiency is {self.efficiency:g}, but for {self.kind} it is at most {best}. "

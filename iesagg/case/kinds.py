@@ -50,6 +50,8 @@ class Kind:
     best_efficiency: float = 1
     #: ``equations(block, device, span)`` adds to the device's Pyomo block, after its family has.
     equations: Callable[[Any, Any, Any], None] | None = None
+    #: If this is given, a device must state its efficiency, and the error offers this example.
+    typical_efficiency: float | None = None
 
     def __post_init__(self) -> None:
         if fault := self._fault():
@@ -100,14 +102,24 @@ KINDS = {
     "hydrogen_load": Kind("load", "hydrogen"),
     "pv": Kind("renewable", "electric"),
     "wind": Kind("renewable", "electric"),
-    "heat_pump": Kind("converter", "heat", takes="electric", best_efficiency=20),
+    "heat_pump": Kind(
+        "converter", "heat", takes="electric", best_efficiency=20, typical_efficiency=3
+    ),
     "electric_boiler": Kind("converter", "heat", takes="electric"),
-    "air_conditioner": Kind("converter", "cooling", takes="electric", best_efficiency=20),
+    "air_conditioner": Kind(
+        "converter", "cooling", takes="electric", best_efficiency=20, typical_efficiency=3
+    ),
     "gas_boiler": Kind("converter", "heat", takes="gas", best_efficiency=1.2),
-    "absorption_chiller": Kind("converter", "cooling", takes="heat", best_efficiency=2),
-    "electrolyser": Kind("converter", "hydrogen", takes="electric"),
-    "cchp": Kind("converter", "electric", takes="gas", recovers=("heat", "cooling")),
-    "fuel_cell": Kind("converter", "electric", takes="hydrogen", recovers=("heat",)),
+    "absorption_chiller": Kind(
+        "converter", "cooling", takes="heat", best_efficiency=2, typical_efficiency=0.7
+    ),
+    "electrolyser": Kind("converter", "hydrogen", takes="electric", typical_efficiency=0.65),
+    "cchp": Kind(
+        "converter", "electric", takes="gas", recovers=("heat", "cooling"), typical_efficiency=0.4
+    ),
+    "fuel_cell": Kind(
+        "converter", "electric", takes="hydrogen", recovers=("heat",), typical_efficiency=0.5
+    ),
     "battery": Kind("store", "electric"),
     "thermal_tank": Kind("store", "heat"),
     "ice_tank": Kind("store", "cooling"),

@@ -100,9 +100,6 @@ def _tariff_slips(case: Case) -> Iterator[str]:
         yield f"The price averages {price:.4g} a kWh, over 100 times that of gas. Is it per MWh?"
     if 0 < price < 0.002:
         yield f"The price averages only {price:.2g} {currency} a kWh. Was it scaled twice?"
-    burns_gas = any(device.spec.takes == "gas" for site in case.sites for device in site.devices)
-    if burns_gas and not case.rate("gas_price").any():
-        yield "Gas is free, yet some devices burn it. Set gas_price under [tariff]."
     if emissions > 1.5:
         yield f"grid_kg_per_kwh is {emissions:g}, more than a coal plant emits."
     charges_each_meter = tariff.all_peaks or tariff.standing_charge

@@ -18,6 +18,7 @@ from iesagg.case.equipment import OWN_CHARGES, PROFILES, Device
 from iesagg.case.kinds import KINDS
 from iesagg.case.messages import validated
 from iesagg.case.ranges import check_series
+from iesagg.case.required import check_required_settings
 from iesagg.case.settings import Settings, merged
 from iesagg.case.simplify import simplified
 from iesagg.case.tariff_series import check_tariff_series
@@ -37,6 +38,7 @@ class Case(CaseData):
             object.__setattr__(self, "_series", from_python(self._series, self.times))
         check_series(self)
         check_tariff_series(self)
+        check_required_settings(self)
 
     @property
     def series(self) -> pd.DataFrame:
@@ -79,7 +81,8 @@ class Case(CaseData):
 
     def replace(self, **tables: Any) -> "Case":
         """A copy with some settings changed: ``case.replace(period={"days": 3})``."""
-        settings = validated(Settings, merged(self.settings.model_dump(), tables), "Settings")
+        stated = self.settings.model_dump(exclude_unset=True)
+        settings = validated(Settings, merged(stated, tables), "Settings")
         if settings.period.timezone != self.settings.period.timezone:
             raise InputError("period.timezone applies as files are read: set it in case.toml.")
         old = self.settings.network.file if self.settings.network else "ieee57"

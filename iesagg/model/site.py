@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from iesagg.case import Case, Device, Site
+from iesagg.case.required import check_gas_has_a_price
 from iesagg.model.converters import curtail_on_site
 from iesagg.model.devices import family_equations, readers_equations, upkeep
 from iesagg.model.meter import counts_sharing
@@ -107,7 +108,10 @@ def _running_costs(block: pyo.Block, span: Span) -> None:
     for item, costs in by_item.items():
         span.ledger.add(block.owner, partial(_sum_in_step, costs), **{item: 1.0})
 
-    if any("gas" in installed.block.supply for installed in block.installed):
+    burners = [installed for installed in block.installed if "gas" in installed.block.supply]
+    if burners:
+        # Only here does it show that a reader's own equations burn gas.
+        check_gas_has_a_price(span.case, block.owner, burners[0].device)
         tariff = span.case.settings.tariff
         span.ledger.add(
             block.owner,

@@ -202,8 +202,10 @@ def test_a_case_shows_itself():
         (small(series=SERIES | {"load": 850}), "in kW"),
         (small(series=SERIES | {"exprot_price": 0}), "must be named export_price"),
         (small(tariff={}), "saves nothing"),
-        (small({"site": "A", "kind": "gas_boiler", "power_kw": 5}), "Gas is free"),
-        (small({"site": "A", "kind": "heat_pump", "power_kw": 5}), "coefficient of performance"),
+        (
+            small({"site": "A", "kind": "heat_pump", "power_kw": 5, "efficiency": 1}),
+            "coefficient of performance",
+        ),
         (small(BATTERY | {"energy_kwh": 0.02}), "in MWh"),
         (small(BATTERY | {"kind": "building"}), "no heat_load"),
         (small(LOAD | {"kind": "pv", "profile": "price"}), "another time zone"),

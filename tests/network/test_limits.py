@@ -423,8 +423,8 @@ def test_cuts_mixed_day_by_day_are_sharper_and_still_bound_every_group_that_leav
     period = {"start": "2025-01-29", "days": 5}  # Two months, and so two peaks.
     case = random_case(2, days=5)
     series = {name: own.to_numpy() for name, own in case.series.items()}
-    case = iesagg.make_case(case.devices, series, case.community, period=period)
-    case = case.replace(tariff={"demand_charge": charge, "network_charge": 0.2, "gas_price": 3})
+    tariff = {"demand_charge": charge, "network_charge": 0.2, "gas_price": 3}
+    case = iesagg.make_case(case.devices, series, case.community, period=period, tariff=tariff)
     most = 0.85 * together(iesagg.plan(case)).max()
     found = iesagg.least_cost(case.replace(region={"max_import_kw": most}), case.candidates)
     groups, exact = (found.costs.for_leavers() for _ in range(2))

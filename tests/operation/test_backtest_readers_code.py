@@ -173,7 +173,10 @@ def test_a_model_of_the_whole_period_does_not_see_the_future(policy):
         device("cchp", 10, efficiency=1, cost_per_kwh=1.2),
         device("battery", 5, energy_kwh=20, efficiency=0.95),
     ]
-    tables = {"period": {"days": 2, "storage": "period"}, "tariff": {"demand_charge": 10}}
+    tables = {
+        "period": {"days": 2, "storage": "period"},
+        "tariff": {"demand_charge": 10, "gas_price": 0},
+    }
     one, other = (
         run(make_case(rows, each, **tables).with_rules(budget), policy).outcome
         for each in (series, other_series)
