@@ -38,12 +38,12 @@ from .paper.unit import virtual_units as virtual_units
 from .planning.congestion import Limits as Limits
 from .planning.least_cost import LeastCost as LeastCost
 from .planning.least_cost import least_cost as least_cost
+from .planning.operation import Operation as Operation
 from .planning.recommendation import Recommendation as Recommendation
 from .planning.recommendation import plan as plan
 from .questions.baseline import Baselines as Baselines
 from .questions.baseline import baselines as baselines
 from .questions.baseline import by_day as by_day
-from .questions.operation import Operation as Operation
 from .questions.outcome import Outcome as Outcome
 from .questions.plan import Plan as Plan
 from .questions.plan import community_savings as community_savings

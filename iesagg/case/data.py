@@ -320,7 +320,12 @@ class CaseData:
 
     @property
     def enforced(self) -> bool:
-        """Whether a plan must hold the network's voltage band and ratings."""
+        """Whether the network's voltage band and ratings limit a plan."""
+        return self.settings.network is not None and self.settings.network.enforce is not False
+
+    @property
+    def enforced_strictly(self) -> bool:
+        """Whether a plan must hold even those of them that the sites break standing alone."""
         return bool(self.settings.network and self.settings.network.enforce)
 
     # Quick copies. None of them is validated.

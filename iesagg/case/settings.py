@@ -190,7 +190,8 @@ class Network(Frozen):
     max_voltage_pu: float = Field(default=1.05, gt=0)
     #: By a branch's two buses, such as ``"1-2"``. These replace the file's own ratings.
     ratings_kva: dict[str, Annotated[float, Field(gt=0)]] = {}
-    enforce: bool = False
+    #: If it is left out, a limit that standing alone breaks may be loaded as much as that.
+    enforce: bool | None = None
 
     @model_validator(mode="after")
     def _band_has_width(self) -> Self:

@@ -50,8 +50,10 @@ def _facts(case: Case) -> dict[str, str]:
     limits = settings.cluster.model_dump(exclude_defaults=True, exclude={"meter"})
     limits |= {f"[region] {name}": kw for name, kw in case.region_limits.items()}
     network = settings.network.file if settings.network else "none"
-    if case.enforced:
+    if case.enforced_strictly:
         network += ", whose limits a plan must hold"
+    elif case.enforced:
+        network += ", whose limits a plan holds wherever standing alone does"
     expected = forecasts(case)
     unused = [name for name in case._series if name not in case._users and name not in expected]
     facts = {

@@ -1,5 +1,6 @@
 """An AC power flow for every step of a plan, or of stand-alone operation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from iesagg.network.feeder import Feeder
 from iesagg.network.losses import attribute_losses
 from iesagg.network.reading import feeder_of
 from iesagg.questions.baseline import usual_draw
+from iesagg.questions.outcome import Outcome
 from iesagg.questions.plan import Plan
 from iesagg.tolerance import NOISE
 
@@ -110,14 +112,20 @@ def site_draw(case: Case, plan: Plan | None = None) -> pd.DataFrame:
         return usual_draw(case)
     if not plan.grid.index.equals(case.times):
         raise InputError("The plan was made for another period than this case's.")
-    inside = (*case.community, *plan.members)
+    return draw_under(case, plan, case.community)
+
+
+def draw_under(case: Case, plan: Plan | Outcome, fixed: Sequence[str]) -> pd.DataFrame:
+    """`site_draw`, if the sites of a schedule share their meter with these fixed ones."""
+    members = plan.schedule.columns
+    inside = (*fixed, *members)
     draw = usual_draw(case, inside)
     available = case.available(inside).ravel()
     curtailed_share = plan.grid.curtailed_kw.to_numpy() / np.where(available > 0, available, np.inf)
     for name in inside:
-        net = plan.schedule[name] if name in plan.members else fixed_demand(case, [name]).ravel()
+        net = plan.schedule[name] if name in members else fixed_demand(case, [name]).ravel()
         draw[name] = net + curtailed_share * case.available(name).ravel()
-    if plan.draw is not None:
+    if plan.draw is not None and not plan.draw.empty:
         draw[plan.draw.columns] = plan.draw
     return draw
 

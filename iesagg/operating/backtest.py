@@ -1,7 +1,7 @@
 """The backtest: four policies run through the same period, and what each costs."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -62,6 +62,16 @@ def backtest(
     """
     case = case.with_rules(*rules)
     check_network(case)
+    names = None if members is None else candidate_names(case, members)
+    if case.enforced and not case.enforced_strictly:
+        # Steering takes a power flow in every step, and most networks never need it.
+        unsteered = _backtest(case.unchecked(network={"enforce": False}), names)
+        if unsteered.violations is None or unsteered.violations.empty:
+            return replace(unsteered, case=case)
+    return _backtest(case, names)
+
+
+def _backtest(case: Case, members: tuple[str, ...] | None) -> Backtest:
     notes = []
     perfect = None
     if members is None:
@@ -130,4 +140,6 @@ def _on_the_network(case: Case, plans: dict[str, Plan]) -> tuple[pd.DataFrame | 
         return None, [f"The network was not checked, since a site outside has no baseline. {error}"]
     violations = pd.concat(flow.violations.assign(policy=policy) for policy, flow in flows.items())
     breach = flows["rolling"].breach("what rolling does")
+    if breach and case.enforced and not case.enforced_strictly:
+        breach += " Where standing alone breaks a limit, it aims only to load that no more."
     return violations, [breach] if breach else []

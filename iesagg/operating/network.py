@@ -1,6 +1,7 @@
 """Steer by the network: check each plan with the AC power flow, and learn tangents of its limits.
 
 A tangent is a limit on the sites' draws, whatever the time. Once learnt, it holds in every step.
+Unless the limits are enforced strictly, it gives way in each step as far as standing alone needs.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from iesagg.case import Case
 from iesagg.errors import Infeasible
 from iesagg.model.site import fixed_demand
 from iesagg.model.wires import WireLimit, Wires
-from iesagg.network import voltages
+from iesagg.network.holding import excess_of
 from iesagg.network.reading import feeder_of
 from iesagg.network.sensitivity import linearise
 from iesagg.operating.horizon import Horizon
@@ -36,6 +37,11 @@ class NetworkHorizon(Horizon):
         self._network = setup.outside.network
         self._region = setup.outside.wires
         self._feeder = feeder_of(self._network)
+        self._alone_kw = setup.outside.alone_kw
+        #: By step of the period and limit, the share by which the limit may be exceeded.
+        self._allowed = np.zeros((len(self._region.usual_kw), len(self._feeder.limits)))
+        if self._alone_kw is not None:
+            self._allowed = np.fmax(excess_of(self._feeder, self._alone_kw), 0)
         self._limits = list(self._region.by_name.values())
         self._drawn: list[pd.Series] = []
 
@@ -48,7 +54,9 @@ class NetworkHorizon(Horizon):
             if tangent is None:
                 break
             self._limits.append(tangent)
-            self.wires = _in_every_step(self._region, self._limits)
+            wires = _in_every_step(self._region, self._limits)
+            most_kw = np.column_stack([self._most_kw(limit) for limit in self._limits])
+            self.wires = replace(wires, most_kw=most_kw)
 
     def run_step(self) -> None:
         self._drawn.append(self._planned_draw.iloc[self.step])
@@ -73,6 +81,21 @@ class NetworkHorizon(Horizon):
                 draw |= _by_site(today, party.sites, self.today_of(party.draw))
         return pd.DataFrame(draw, today.times)
 
+    @property
+    def _now(self) -> int:
+        """The step of the period that is to be run next."""
+        return self.today * self.count + self.step
+
+    def _most_kw(self, limit: WireLimit) -> np.ndarray:
+        """What a limit allows in each step of the period."""
+        if self._alone_kw is None or not limit.tangent:
+            return np.full(len(self._allowed), limit.most_kw)
+        return np.maximum(limit.most_kw, self._alone_kw @ limit.weights)
+
+    def _kw_beyond(self, limit: WireLimit, kw: np.ndarray, step: int) -> float:
+        """How far some draws are beyond a limit. They, and ``step``, count from the present."""
+        return float(limit.weights @ kw[step] - self._most_kw(limit)[self._now + step])
+
     def _next_tangent(self, draw: pd.DataFrame) -> WireLimit | None:
         """The tangent of the limit that these draws break most.
 
@@ -80,13 +103,21 @@ class NetworkHorizon(Horizon):
         could do no better.
         """
         kw = draw.to_numpy()
-        excess = self._feeder.excess(self._feeder.readings(voltages.solve(self._feeder, kw)))
-        if (excess <= NOISE).all():
+        allowed = self._allowed[self._now : self._now + len(kw)]
+        holds = excess_of(self._feeder, kw) <= allowed + NOISE
+        if holds.all():
             return None
-        new = [tangent for tangent in self._tangents(draw) if not self._was_known(tangent, kw)]
+        place = pd.Index(self._feeder.limits["name"]).get_loc
+        new = [
+            tangent
+            for tangent in self._tangents(draw)
+            if not holds[tangent.step, place(tangent.name)]
+            and self._kw_beyond(tangent, kw, tangent.step) > 0
+            and not self._was_known(tangent, kw)
+        ]
         if not new:
             return None
-        worst = max(new, key=lambda tangent: _kw_beyond(tangent, kw[tangent.step]))
+        worst = max(new, key=lambda tangent: self._kw_beyond(tangent, kw, tangent.step))
         held_back_kw = MARGIN * max(abs(worst.most_kw), self.model.cluster.scale.kw / 100)
         return worst._replace(most_kw=worst.most_kw - held_back_kw)
 
@@ -107,7 +138,7 @@ class NetworkHorizon(Horizon):
 
     def _was_known(self, tangent: WireLimit, kw: np.ndarray) -> bool:
         return any(
-            _kw_beyond(limit, kw[tangent.step]) > 10 * self.model.cluster.scale.noise_kw
+            self._kw_beyond(limit, kw, tangent.step) > 10 * self.model.cluster.scale.noise_kw
             for limit in self._limits
             if limit.name == tangent.name
         )
@@ -121,10 +152,6 @@ def _by_site(today: Case, sites: Sequence[str], draw_kw: np.ndarray) -> dict[str
     curtailed = draw_kw - fixed_demand(today, sites)[0]
     share = curtailed / np.where(available > 0, available, np.inf)
     return {s: fixed_demand(today, [s])[0] + share * today.available(s)[0] for s in sites}
-
-
-def _kw_beyond(limit: WireLimit, draws_kw: np.ndarray) -> float:
-    return float(limit.weights @ draws_kw - limit.most_kw)
 
 
 def _in_every_step(wires: Wires, limits: list[WireLimit]) -> Wires:

@@ -19,6 +19,8 @@ class Outside(NamedTuple):
     wires: Wires | None = None
     #: If the network's limits must be held, the case with that network and all its sites.
     network: Case | None = None
+    #: If a limit may be loaded as much as standing alone does, those kW by step and site.
+    alone_kw: np.ndarray | None = None
 
 
 class Setup(NamedTuple):

@@ -16,7 +16,7 @@ from iesagg.operating.policies import Run, learn_peaks, operate
 from iesagg.operating.resorts import MOVERS
 from iesagg.operating.setup import Outside, Setup, only, unscreened
 from iesagg.planning.least_cost import LeastCost, least_cost
-from iesagg.questions.baseline import given_outcome, has_given_flows, region_wires
+from iesagg.questions.baseline import bare_wires, given_outcome, has_given_flows, region_wires
 from iesagg.questions.outcome import Outcome
 from iesagg.solving.workers import spread
 
@@ -128,9 +128,7 @@ class Hindsight(NamedTuple):
 
 def run_policies(case: Case, inside: Case, perfect: Hindsight) -> dict[str, Result]:
     """Each policy's result for those of a case's sites that are ``inside`` the cluster."""
-    wires = region_wires(case, but=[site.name for site in inside.sites])
-    network = as_built(case, perfect.built_everywhere).trimmed if case.enforced else None
-    outside = Outside(wires, network)
+    outside = _outside(case, inside, perfect)
 
     def idle(built: Case) -> Result:
         """The least-cost plan without anything that moves energy in time."""
@@ -148,6 +146,18 @@ def run_policies(case: Case, inside: Case, perfect: Hindsight) -> dict[str, Resu
         capital_alone = annuities(inside, perfect.built_alone)
         results = {policy: each.paying(capital, capital_alone) for policy, each in results.items()}
     return {"perfect": perfect.result("perfect", inside, outside)} | results
+
+
+def _outside(case: Case, inside: Case, perfect: Hindsight) -> Outside:
+    names = [site.name for site in inside.sites]
+    wires = region_wires(case, but=names)
+    if not case.enforced:
+        return Outside(wires)
+    alone_kw = None
+    if perfect.found is not None and not case.enforced_strictly:
+        alone_kw = perfect.found.baselines.draw.to_numpy()
+    network = as_built(case, perfect.built_everywhere).trimmed
+    return Outside(wires or bare_wires(case, but=names), network, alone_kw)
 
 
 def among_the_others(inside: Case, case: Case) -> Case:

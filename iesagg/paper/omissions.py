@@ -9,7 +9,7 @@ from iesagg.model.links import repeats_daily
 
 
 def for_paper(case: Case) -> Case:
-    """The case as the paper's method takes it: day by day, with the network checked afterwards."""
+    """The case as the paper's method takes it: day by day."""
     _refuse([term.name for term in beyond_the_paper(case)], "The paper's method")
     for site in case.sites:
         for device in site.devices:
@@ -19,17 +19,13 @@ def for_paper(case: Case) -> Case:
                     f"{device.name} of {site.name} differ from day to day, or tie the days "
                     "together. `iesagg.plan` and `iesagg.backtest` can carry them."
                 )
-    return _network_afterwards(day_by_day(case))
+    return day_by_day(case)
 
 
 def for_audit(case: Case) -> Case:
     """The case with every limit of its sites' devices, behind one free meter."""
     _refuse([term.name for term in beyond_the_paper(case) if not term.of_devices], "An audit")
-    return _network_afterwards(case)
-
-
-def _network_afterwards(case: Case) -> Case:
-    return case.unchecked(network={"enforce": False}) if case.enforced else case
+    return case
 
 
 def _refuse(terms: Sequence[str], method: str) -> None:

@@ -66,7 +66,7 @@ def itemised(
         common["upkeep"] -= upkeep.sum()
     bill = bill.add(_shared_out(conditions, plan, draw, prices, common), fill_value=0.0)
 
-    first = [*ITEMS, "congestion"] if conditions.wires else list(ITEMS)
+    first = [*ITEMS, "congestion"] if conditions.wires or case.enforced_strictly else list(ITEMS)
     items = list(dict.fromkeys([*first, *alone, *bill]))
     tables = {
         "alone": alone.reindex(columns=items, fill_value=0.0),

@@ -84,7 +84,7 @@ def limits_of(found: LeastCost, draw: pd.DataFrame, prices: Prices) -> Limits:
         cost_per_day=found.without_limits.more_per_day,
         members_without=found.without_limits.members,
         costly=found.without_limits.blamed,
-        broken_alone=_broken_alone(case, wires) if wires else (),
+        broken_alone=_broken_alone(found),
         tangents=tuple(sorted(wires.tangents)) if wires else (),
     )
 
@@ -156,10 +156,13 @@ def _relief(case: Case, binding: _Binding, sites: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(relief).rename_axis(["limit", "site"])
 
 
-def _broken_alone(case: Case, wires: Wires) -> tuple[str, ...]:
-    is_over = wires.room_kw < -Scale.of(case).noise_kw
-    names = set(wires.names[is_over].tolist()) - wires.tangents
-    if case.enforced:
+def _broken_alone(found: LeastCost) -> tuple[str, ...]:
+    case = found.costs.case
+    names = set()
+    if wires := found.costs.conditions.wires:
+        is_over = wires.room_kw < -Scale.of(case).noise_kw
+        names = set(wires.names[is_over].tolist()) - wires.tangents
+    if case.enforced and not found.network_alone.violations.empty:
         with suppress(Infeasible):  # The flow does not converge, and no limit accounts for it.
             names |= set(linearise(case, site_draw(case)).table["name"])
     return tuple(sorted(names))

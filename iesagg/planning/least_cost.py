@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ import pandas as pd
 from iesagg.case import Case, candidate_names
 from iesagg.errors import Infeasible
 from iesagg.model.limits import limit
-from iesagg.network.flow import site_draw
+from iesagg.network.flow import NetworkResult, power_flow, site_draw
+from iesagg.network.reading import check_network
 from iesagg.paper.screens import Screen
 from iesagg.planning.benders import GroupCosts
 from iesagg.planning.choice import Choice, choose
@@ -53,11 +55,20 @@ class LeastCost:
     members_given: bool = False
     notes: tuple[str, ...] = ()
     without_limits: WithoutLimits = field(default_factory=WithoutLimits)
+    #: The plan's power flow, if the network's limits were held.
+    network: NetworkResult | None = field(default=None, repr=False)
+
+    @cached_property
+    def network_alone(self) -> NetworkResult:
+        """The power flow with every site standing alone."""
+        return power_flow(self.costs.case)
 
 
 def least_cost(case: Case, members: Iterable[str] | str | None = None) -> LeastCost:
     """Find the plan, with a bound that proves its gap. ``members`` fixes who joins."""
     given = None if members is None else Group.of(case, candidate_names(case, members))
+    if case.enforced:
+        check_network(case)
     conditions = Conditions(case, region_wires(case), cluster_limits=True)
     first = _choose_or_refuse(MembershipSearch(GroupCosts.of(conditions), Screen.of(case)), given)
     choice = first
@@ -83,6 +94,7 @@ def least_cost(case: Case, members: Iterable[str] | str | None = None) -> LeastC
         members_given=given is not None,
         notes=(*notes.on_choice(choice), *notes.on_switches(case, choice.plan, choice.bound)),
         without_limits=without_limits,
+        network=rounds.flow,
     )
 
 

@@ -2,6 +2,8 @@
 
 Solve, run the AC power flow, add the tangent of each limit that is broken, and solve again. Only
 the power flow decides that a plan is done, so the plan holds the true limits and not just tangents.
+
+Unless the limits are enforced strictly, no tangent may shut out what the sites draw standing alone.
 """
 
 from collections import defaultdict
@@ -14,11 +16,13 @@ import pandas as pd
 from iesagg.case import Case
 from iesagg.errors import Infeasible
 from iesagg.model.wires import WireLimit, Wires
-from iesagg.network.flow import site_draw
-from iesagg.network.sensitivity import linearise
+from iesagg.network.flow import NetworkResult, power_flow, site_draw
+from iesagg.network.holding import are_breaches
+from iesagg.network.sensitivity import Linearised, linearise
 from iesagg.planning.membership_search import MembershipSearch
+from iesagg.questions.baseline import bare_wires
 from iesagg.sharing.groups import Group
-from iesagg.tolerance import NOISE, Scale
+from iesagg.tolerance import Scale
 
 #: A tangent is never quite the curve, so it holds back a share of the kW that it could let pass.
 #: That share grows fivefold in each round, from the first to the greatest.
@@ -58,6 +62,8 @@ class _Flow:
     scale: Scale
     #: The share of its kW that a new tangent holds back.
     share: float
+    #: What the sites draw standing alone, if every tangent must let that through.
+    alone_kw: np.ndarray | None
 
     def room(self, limit: WireLimit) -> float:
         return limit.most_kw - limit.weights @ self.kw[limit.step]
@@ -71,7 +77,13 @@ class _Flow:
         return self.share * max(abs(limit.most_kw), self.scale.kw / 100)
 
     def held_back(self, limit: WireLimit) -> WireLimit:
-        return limit._replace(most_kw=limit.most_kw - self.margin(limit))
+        return self.eased(limit._replace(most_kw=limit.most_kw - self.margin(limit)))
+
+    def eased(self, limit: WireLimit) -> WireLimit:
+        """The limit, moved out as far as standing alone needs."""
+        if self.alone_kw is None:
+            return limit
+        return limit._replace(most_kw=max(limit.most_kw, limit.weights @ self.alone_kw[limit.step]))
 
 
 def _place(limit: WireLimit) -> Place:
@@ -79,15 +91,29 @@ def _place(limit: WireLimit) -> Place:
 
 
 def _tangents(
-    case: Case, draw: pd.DataFrame, also: set[Place]
+    case: Case, flow: _Flow, draw: pd.DataFrame, also: set[Place]
 ) -> tuple[list[WireLimit], set[Place]]:
-    """The tangents of the limits that are near breaking, and the places of those that are broken.
-
-    Each is scaled to kW at the site that loads it most.
-    """
+    """The tangents of the limits that are near breaking, and the places of those that break."""
     found = linearise(case, draw, NEAR, also)
+    breaches = found.table[are_breaches(case, found.table)]
+    broken = set(zip(breaches["name"], breaches["step"], strict=True))
+    exact = _as_limits(found)
+    tangents = {_place(tangent): flow.eased(tangent) for tangent in exact}
+
+    # A tangent that has been eased may no longer cut these draws off. Where the limit bends that
+    # way, its tangent at standing alone does.
+    eased = {_place(each) for each in exact if tangents[_place(each)].most_kw > each.most_kw}
+    if doubtful := eased & broken:
+        alone = pd.DataFrame(flow.alone_kw, draw.index, draw.columns)
+        for other in _as_limits(linearise(case, alone, also=doubtful)):
+            if (place := _place(other)) in doubtful:
+                tangents[place] = min(tangents[place], flow.eased(other), key=flow.room)
+    return list(tangents.values()), broken
+
+
+def _as_limits(found: Linearised) -> list[WireLimit]:
+    """Each tangent, scaled to kW at the site that loads it most."""
     tangents = []
-    broken = set()
     for row, slopes in zip(found.table.to_dict("records"), found.coefficients.values, strict=True):
         per_kw = np.abs(slopes).max() or row["limit"]  # No site moves the slack bus's voltage.
         is_voltage = row["unit"] == "pu"
@@ -101,9 +127,7 @@ def _tangents(
             tangent=True,
         )
         tangents.append(tangent)
-        if row["sign"] * (row["value"] / row["limit"] - 1) > NOISE:
-            broken.add(_place(tangent))
-    return tangents, broken
+    return tangents
 
 
 def _worth_adding(
@@ -112,7 +136,7 @@ def _worth_adding(
     """The tangents that are broken or nearly so, tightest first, without those that are alike."""
     added = []
     directions: dict[int, list[np.ndarray]] = defaultdict(list)
-    for tangent in sorted(tangents, key=flow.room):
+    for tangent in sorted(tangents, key=lambda each: (_place(each) not in broken, flow.room(each))):
         direction = tangent.weights / (np.linalg.norm(tangent.weights) or 1)
         is_broken = _place(tangent) in broken
         is_near = direction.any() and flow.room(tangent) < NEAR_KW * abs(tangent.most_kw)
@@ -130,10 +154,11 @@ def revise(case: Case, wires: Wires, draw: pd.DataFrame, rounds_done: int) -> Re
     It is ``None`` if the network carries the draws, and no tangent holds them back needlessly.
     """
     share = min(FIRST_MARGIN * 5**rounds_done, GREATEST_MARGIN)
-    flow = _Flow(draw.to_numpy(), Scale.of(case), share)
+    alone_kw = None if case.enforced_strictly else wires.usual_kw
+    flow = _Flow(draw.to_numpy(), Scale.of(case), share, alone_kw)
     old = wires.limits
     binding = {_place(limit) for limit in old if flow.binds(limit) and rounds_done < FREE_ROUNDS}
-    tangents, broken = _tangents(case, draw, binding)
+    tangents, broken = _tangents(case, flow, draw, binding)
     # A voltage that rises with exports bends away from its tangent, which is then too strict.
     looser = {
         _place(tangent): flow.held_back(tangent)
@@ -153,15 +178,20 @@ class Rounds:
 
     def __init__(self) -> None:
         self.count = 0
+        #: The power flow of the last plan that was checked.
+        self.flow: NetworkResult | None = None
 
     def carry(self, search: MembershipSearch, group: Group) -> MembershipSearch:
         """The search under the tangents with which the network carries a group, or shuts it out."""
         case = search.case
         while case.enforced and search.costs.solved[group].feasible:
             conditions = search.costs.conditions
-            assert conditions.wires is not None
-            draw = site_draw(case, search.dispatch(group))
-            revision = revise(case, conditions.wires, draw, self.count)
+            plan = search.dispatch(group)
+            self.flow = power_flow(case, plan)
+            if self.flow.violations.empty and not self.count:
+                break  # There is no tangent to add, and none to take back.
+            wires = conditions.wires or bare_wires(case)
+            revision = revise(case, wires, site_draw(case, plan), self.count)
             if revision is None:
                 break
             self.count += 1

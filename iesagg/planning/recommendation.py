@@ -98,8 +98,8 @@ def plan(
 
     network = network_alone = None
     if case.settings.network:
-        network = power_flow(case, found.plan)
-        network_alone = power_flow(case)
+        network = found.network or power_flow(case, found.plan)
+        network_alone = found.network_alone
         notes += network.notes
     return Recommendation(
         case=case,

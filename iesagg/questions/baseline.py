@@ -204,16 +204,20 @@ def usual_draw(case: Case, but: Collection[str] = ()) -> pd.DataFrame:
 def region_wires(case: Case, but: Collection[str] = ()) -> Wires | None:
     """The ``[region]`` limits as wires, which count the other sites at their baselines.
 
-    Under an enforced network there are wires even without those limits, for its own to be added
-    to. Sites that will be in every model need no baseline, and may be named in ``but``.
+    Sites that will be in every model need no baseline, and may be named in ``but``.
     """
-    if not (case.region_limits or case.enforced):
+    if not case.region_limits:
         return None
     limits = []
     for name, kw in case.region_limits.items():
         weights = np.full(len(case.sites), 1.0 if name == "max_import_kw" else -1.0)
         limits += [WireLimit(f"[region] {name}", t, weights, kw) for t in range(len(case.times))]
     return Wires.of(usual_draw(case, but), limits)
+
+
+def bare_wires(case: Case, but: Collection[str] = ()) -> Wires:
+    """Wires with no limit yet, to which the network's can be added."""
+    return Wires.of(usual_draw(case, but), [])
 
 
 def by_day(case: Case, table: pd.DataFrame | pd.Series) -> np.ndarray:

@@ -48,8 +48,13 @@ def doubts(case: Case, plan: Plan, flow: NetworkResult | None) -> list[str]:
     """What the network, or real equipment, may not allow a plan."""
     sentences = []
     if flow is not None and not flow.violations.empty:
-        remedy = "With enforce = true under [network], `iesagg plan` holds its limits."
-        sentences.append(f"{flow.breach('this plan')} {remedy}")
+        why = "The case sets enforce = false under [network]."
+        if case.enforced:
+            why = (
+                "Standing alone breaks those limits too, and the plan loads them no more than "
+                "that does. With enforce = true under [network], it must hold them."
+            )
+        sentences.append(f"{flow.breach('this plan')} {why}")
     return [*sentences, *cautions(case, plan)]
 
 

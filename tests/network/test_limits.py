@@ -141,8 +141,8 @@ def test_an_operation_holds_the_region_and_the_papers_method_stops_at_it():
     with pytest.raises(InputError, match=r"\[region\]"):
         iesagg.firm_plan(case, case.candidates)
     assert iesagg.firm_plan(case.simplified(), case.candidates).peak_import_kw == approx(1400)
-    with pytest.raises(InputError, match="network.enforce"):
-        iesagg.Operation(two_buses())
+    with pytest.raises(InputError, match="breaks the rating of branch 1-2 at 2025-01-01 18:00"):
+        iesagg.Operation(two_buses()).solve()
 
 
 def two_buses(kva=600, **network):
@@ -165,7 +165,7 @@ def test_one_full_line_on_paper():
     assert "On the network as it was linearised" in " ".join(headline(result))
 
 
-def test_without_enforce_a_breach_is_said_and_a_rating_can_be_set_by_its_buses():
+def test_with_enforce_off_a_breach_is_said_and_a_rating_can_be_set_by_its_buses():
     result = iesagg.plan(two_buses(5000, enforce=False, ratings_kva={"2-1": 600}))
     said = "in 1 of 24 steps. The worst is at 2025-01-01 18:00: overload at branch 1 (1-2)"
     assert any(said in line for line in headline(result))

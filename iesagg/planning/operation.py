@@ -11,6 +11,9 @@ from iesagg.model.cluster import Cluster
 from iesagg.model.ledger import Ledger
 from iesagg.model.links import links
 from iesagg.model.span import Span
+from iesagg.network.flow import draw_under
+from iesagg.network.holding import first_breach
+from iesagg.network.reading import check_network
 from iesagg.questions.baseline import region_wires
 from iesagg.questions.outcome import Outcome, read
 from iesagg.solving.period import dispatch, least_cost
@@ -20,8 +23,9 @@ from iesagg.solving.solver import Solver
 class Operation:
     """The least-cost running of some candidates and fixed sites, by default all, on one meter.
 
-    Without ``limits``, those under ``[cluster]`` and ``[region]`` are left out. A rule is given an
-    object with the same attributes.
+    A network's limits are not linear, so they are not in the model: `solve` checks them by a power
+    flow. Without ``limits``, they are left out, with those under ``[cluster]`` and ``[region]``.
+    A rule is given an object with the same attributes.
     """
 
     def __init__(
@@ -33,10 +37,7 @@ class Operation:
         limits: bool = True,
     ) -> None:
         if limits and case.enforced:
-            raise InputError(
-                "One model cannot hold network.enforce, which takes rounds of power flows. Use "
-                'iesagg.plan, or give it case.replace(network={"enforce": False}).'
-            )
+            check_network(case)
         self.case = case
         #: The names of its candidates, and of its fixed sites.
         self.sites = candidate_names(case, sites)
@@ -104,10 +105,21 @@ class Operation:
             solutions = dispatch(solver, days, found, objective)
         except Infeasible:
             raise Infeasible("No operation keeps to all of this model's constraints.") from None
+        outcome = read(solver, solutions)
+        if self._limits and self.case.enforced:
+            self._check_network(outcome)
         if not by_day:
             solver.store(solutions)
         self._was_solved = True
-        return read(solver, solutions)
+        return outcome
+
+    def _check_network(self, outcome: Outcome) -> None:
+        if breach := first_breach(self.case, draw_under(self.case, outcome, self.fixed)):
+            raise InputError(
+                f"This operation breaks {breach}. One model cannot hold a network's limits, which "
+                "takes rounds of power flows. Use iesagg.plan, or to leave them out, give it "
+                'case.replace(network={"enforce": False}).'
+            )
 
     def _readers_objective(self) -> Any:
         """What is to be made least, unless that is the ledger's cost."""
