@@ -23,6 +23,7 @@ from .paper.merit_order import paper_plan as paper_plan
 from .paper.nsga2 import paper_front as paper_front
 from .paper.offers import Offers as Offers
 from .paper.offers import load_offers as load_offers
+from .paper.pick import plan_of as plan_of
 from .paper.price_rounds import Negotiation as Negotiation
 from .paper.price_rounds import negotiate as negotiate
 from .paper.region import exact_cost_curve as exact_cost_curve
@@ -30,7 +31,6 @@ from .paper.region import projection as projection
 from .paper.shares import Sharing as Sharing
 from .paper.shares import share as share
 from .paper.study import Study as Study
-from .paper.study import plan_of as plan_of
 from .paper.study import run as run
 from .paper.topsis import topsis as topsis
 from .paper.unit import VirtualUnits as VirtualUnits

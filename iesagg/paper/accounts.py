@@ -12,7 +12,7 @@ from iesagg.model.sizes import annuity
 from iesagg.network.flow import NetworkResult, site_draw
 from iesagg.paper.closed_form import daily_bill, flows_of
 from iesagg.paper.fairness import gini, marginal_price
-from iesagg.paper.omissions import for_paper
+from iesagg.paper.omissions import for_plan
 from iesagg.paper.shares import Sharing
 from iesagg.paper.unit import net_demand_bounds
 from iesagg.questions.baseline import Baselines, baselines, by_day
@@ -65,7 +65,7 @@ def accounts(
     """
     if (network is None) != (network_alone is None):
         raise InputError("Accounts need both power flows, the plan's and stand-alone, or neither.")
-    case = for_paper(case)
+    case = for_plan(case, plan)
     payout = sharing.allocation.payout_per_day
     members = list(plan.members)
     if [player for player in payout.index if player != COMMUNITY] != members:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from iesagg.case import Case, candidate_names
 from iesagg.errors import Infeasible
 from iesagg.paper.closed_form import Month, months
-from iesagg.paper.omissions import for_paper
+from iesagg.paper.omissions import across_midnight, for_paper
 from iesagg.paper.promises import TradeOff
 from iesagg.paper.screens import shut_out
 from iesagg.questions.baseline import baselines
@@ -16,7 +17,7 @@ from iesagg.questions.limits import given_limits, least_limit, needed_limits, wo
 from iesagg.questions.outcome import read
 from iesagg.questions.plan import Plan, plan_from
 from iesagg.solving.labelled import Objective, Solution
-from iesagg.solving.period import relax
+from iesagg.solving.period import dispatch, relax
 from iesagg.solving.solver import Solver
 from iesagg.solving.ties import preferred, tie_breaks
 
@@ -100,6 +101,22 @@ def firm_plan(
     return plan_from(
         case, "firm", outcome, peak_cap_kw=peak_cap_kw, penalty_per_kwh=penalty_per_kwh
     )
+
+
+def with_ramps_held(case: Case, plan: Plan) -> Plan:
+    """A firm plan's members, cap and penalty, solved with every ramp held at midnight too."""
+    case = across_midnight(case)
+    trade_off = TradeOff(plan.peak_cap_kw, plan.penalty_per_kwh)
+    joint = JointLP(case, plan.members)
+    joint.cap(trade_off.most_kw)
+    solver = joint.solver
+
+    def objective() -> Objective:
+        return solver.cost + trade_off.penalty_per_kwh * joint.unused_kwh
+
+    days = range(case.days)
+    outcome = read(solver, dispatch(solver, days, relax(solver, days, objective), objective))
+    return replace(plan_from(case, "firm", outcome, **trade_off._asdict()), ramps_held=True)
 
 
 def _why_no_plan(joint: JointLP, peak_cap_kw: float | None) -> str:

@@ -6,6 +6,7 @@ from iesagg.case import Case
 from iesagg.case.simplify import beyond_the_paper, day_by_day
 from iesagg.errors import InputError
 from iesagg.model.links import repeats_daily
+from iesagg.questions.plan import Plan
 
 
 def for_paper(case: Case) -> Case:
@@ -20,6 +21,16 @@ def for_paper(case: Case) -> Case:
                     "together. `iesagg.plan` and `iesagg.backtest` can carry them."
                 )
     return day_by_day(case)
+
+
+def across_midnight(case: Case) -> Case:
+    """The paper's case with every ramp held at midnight. Stores still return to their level."""
+    return for_paper(case).unchecked(days_apart=False, period={"storage": "day"})
+
+
+def for_plan(case: Case, plan: Plan) -> Case:
+    """The case on which a plan of the paper's method was solved."""
+    return across_midnight(case) if plan.ramps_held else for_paper(case)
 
 
 def for_audit(case: Case) -> Case:

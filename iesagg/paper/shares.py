@@ -9,7 +9,7 @@ import pandas as pd
 from iesagg.case import Case
 from iesagg.errors import InputError
 from iesagg.model.ledger import COMMUNITY
-from iesagg.paper.omissions import for_paper
+from iesagg.paper.omissions import for_paper, for_plan
 from iesagg.paper.payout_stability import assess
 from iesagg.paper.payout_verdict import fewer_samples, verdict
 from iesagg.paper.sampling import orders_sampled, sample_shapley
@@ -73,7 +73,7 @@ def share(case: Case, plan: Plan) -> Sharing:
     A case without fixed sites has no community among the players. If cooperation is worth
     nothing, the shares are equal.
     """
-    case = for_paper(case)
+    case = for_plan(case, plan)
     members = tuple(plan.members)
     if COMMUNITY in members:
         raise InputError(f"A member cannot be named {COMMUNITY!r}, which means the fixed sites.")
@@ -159,7 +159,8 @@ def _sampled(case: Case, members: tuple[str, ...], players: int) -> _Game:
     worth = worth_of(Conditions(case), members, groups)
 
     community_alone = worth[players] if has_community else 0.0  # It is the last of the singles.
-    ours, theirs = sample_shapley(case, members, worth[-1], worth[-1] - community_alone)
+    # The samples are single days, which are scaled to add up to the whole period's worth.
+    ours, theirs = sample_shapley(for_paper(case), members, worth[-1], worth[-1] - community_alone)
     margins = {
         "margin_per_day": ours.margins[:players],
         "members_only_margin_per_day": theirs.margins[:players],

@@ -11,18 +11,14 @@ from iesagg.errors import Infeasible, InputError
 from iesagg.network import NetworkResult, check_network, power_flow
 from iesagg.paper.accounts import Accounts, accounts
 from iesagg.paper.audit import Audit, audit
-from iesagg.paper.firm_plans import firm_plan
 from iesagg.paper.firm_search import search
-from iesagg.paper.merit_order import paper_plan
 from iesagg.paper.nsga2 import paper_front
-from iesagg.paper.omissions import for_paper
+from iesagg.paper.omissions import for_paper, for_plan
+from iesagg.paper.pick import MODELS, pick
 from iesagg.paper.shares import Sharing, share
 from iesagg.paper.unit import VirtualUnits, virtual_units
 from iesagg.questions.baseline import Baselines, baselines
 from iesagg.questions.plan import Plan, community_savings
-
-#: How each model turns a row of its front into a plan.
-MODELS = {"firm": firm_plan, "paper": paper_plan}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +30,8 @@ class Study:
     plan: Plan
     #: Each model's pick.
     plans: dict[str, Plan] = field(repr=False)
-    #: The fronts of the models, one after the other, each with its best plan first.
+    #: The fronts of the models, one after the other, each with its pick first. They are found
+    #: day by day, and leave out the better-ranked plans that were passed over.
     front: pd.DataFrame = field(repr=False)
     baselines: Baselines = field(repr=False)
     #: The virtual units, and the audit of their pick, if the paper's model was run.
@@ -63,16 +60,11 @@ class Study:
         return self.table.round(4).to_html()
 
 
-def plan_of(case: Case, row: pd.Series) -> Plan:
-    """The whole plan behind a row of a front."""
-    cap = None if pd.isna(row["peak_cap_kw"]) else float(row["peak_cap_kw"])
-    return MODELS[row["model"]](case, row["members"], cap, float(row["penalty_per_kwh"]))
-
-
 def run(case: Case, model: str = "both", members: Iterable[str] | str | None = None) -> Study:
     """Run the study with the ``paper`` model, the ``firm`` one or ``both``.
 
-    ``members`` fixes who joins, and leaves the trade-off.
+    ``members`` fixes who joins, and leaves the trade-off. Each pick is the best-ranked plan that
+    the network can carry. A firm one is solved again if it would break a ramp at midnight.
     """
     if model not in (*MODELS, "both"):
         raise InputError(f"model must be 'paper', 'firm' or 'both', not {model!r}.")
@@ -80,39 +72,42 @@ def run(case: Case, model: str = "both", members: Iterable[str] | str | None = N
     if case.settings.network:
         check_network(case)
     daily = for_paper(case)
-    base = baselines(daily)  # Eq. 4
+    baselines(daily)  # Eq. 4. A site that cannot run alone is named here.
 
-    fronts = {}  # Eqs. 22-33, ranked by TOPSIS
+    picks = {}  # Eqs. 22-33, ranked by TOPSIS
     notes = notes_of_dropped(case)
     if model != "paper":
         found = search(daily, members)
-        fronts["firm"] = found.front
-        notes += found.notes
+        picks["firm"] = pick(daily, found.front)
+        notes += [*found.notes, *picks["firm"].notes]
     if model != "firm":
         try:
-            fronts["paper"] = paper_front(daily, members)
+            picks["paper"] = pick(daily, paper_front(daily, members))
         except Infeasible as error:
-            if not fronts:
+            if not picks:
                 raise
             notes.append(f"The paper's model has no plan. {error}")
-    plans = {name: plan_of(daily, front.iloc[0]) for name, front in fronts.items()}
+        else:
+            notes += picks["paper"].notes
+    plans = {name: each.plan for name, each in picks.items()}
     plan = plans["firm"] if "firm" in plans else plans["paper"]
 
+    as_solved = for_plan(case, plan)
     network = network_alone = None
     if case.settings.network:
-        network = power_flow(daily, plan)
-        network_alone = power_flow(daily)
+        network = power_flow(as_solved, plan)
+        network_alone = power_flow(as_solved)
         notes += network.notes
     sharing = share(daily, plan)  # Eqs. 19-21
     return Study(
         case=case,
         plan=plan,
         plans=plans,
-        front=pd.concat(fronts.values(), ignore_index=True),
-        baselines=base,
+        front=pd.concat([each.front for each in picks.values()], ignore_index=True),
+        baselines=baselines(as_solved),
         units=None if model == "firm" else virtual_units(daily, members),  # Eqs. 5-12
         audit=audit(daily, plans["paper"]) if "paper" in plans else None,
-        community_savings_per_day=community_savings(daily),
+        community_savings_per_day=community_savings(as_solved),
         sharing=sharing,
         accounts=accounts(daily, plan, sharing, network, network_alone),  # Eqs. 13-18
         network=network,

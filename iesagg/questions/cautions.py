@@ -20,7 +20,14 @@ def cautions(case: Case, plan: Plan) -> list[str]:
     if plan.dispatch is None:
         return []
     case = as_built(case, shares_in(case, plan.dispatch))
-    return [*_both_ways(case, plan), *_midnight_jumps(case, plan), *_meter_jumps(case, plan)]
+    return [*_both_ways(case, plan), *jumps_at_midnight(case, plan)]
+
+
+def jumps_at_midnight(case: Case, plan: Plan) -> list[str]:
+    """Where a plan whose days were made apart breaks a ramp limit, a device's or the meter's."""
+    if plan.dispatch is None:
+        return []
+    return [*_midnight_jumps(case, plan), *_meter_jumps(case, plan)]
 
 
 def _both_ways(case: Case, plan: Plan) -> list[str]:
@@ -77,8 +84,7 @@ def _midnight_jumps(case: Case, plan: Plan) -> list[str]:
         f"At midnight, devices change faster than their ramp limits allow, {_times(len(jumps))}. "
         f"The worst is the {worst.device}, from {worst.before_kw:z,.0f} to "
         f"{worst.after_kw:z,.0f} kW as {case.times[worst.step]:%Y-%m-%d} begins, against a limit "
-        f"of {worst.most_kw:,.0f} kW a step. "
-        'With storage = "period" under [period], the limits hold at midnight too.'
+        f"of {worst.most_kw:,.0f} kW a step."
     ]
 
 

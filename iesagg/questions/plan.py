@@ -48,6 +48,8 @@ class Plan:
     ledger: pd.DataFrame | None = field(default=None, repr=False)
     #: Where sharing is counted or a network held, each site's kW after curtailment.
     draw: pd.DataFrame | None = field(default=None, repr=False)
+    #: Whether it is a firm plan that was solved again, so that its ramps hold at midnight too.
+    ramps_held: bool = field(default=False, repr=False)
 
     @property
     def objectives(self) -> pd.Series:
