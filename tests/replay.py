@@ -48,13 +48,18 @@ def _connection(site):
     return -most_out, most_in
 
 
-def _stored(unit, eta, into, out, level, hours):
+def _stored(unit, eta, into, out, level, hours, days_apart):
     """Arrays have a row for each run of steps after which the store is back."""
     if unit.kind == "building":
         start, low, high = 0, -unit.energy_kwh, unit.energy_kwh
     else:
-        socs = (unit.soc_initial, unit.soc_min, unit.soc_max)
-        start, low, high = (unit.energy_kwh * soc for soc in socs)
+        low, high = unit.energy_kwh * unit.soc_min, unit.energy_kwh * unit.soc_max
+        if unit.soc_initial is not None:
+            start = unit.energy_kwh * unit.soc_initial
+        elif days_apart:
+            start = np.clip(unit.energy_kwh / 2, low, high)
+        else:  # The plan chooses the level, and must begin at the one at which it ends.
+            start = level[-1, -1]
     energy = np.full(len(level), float(start))
     for t in range(level.shape[1]):
         energy *= (1 - unit.loss_per_hour) ** hours
@@ -75,10 +80,12 @@ def _switched(unit, on, output):
 def replay_site(case, name, dispatch, full=False):
     """Check one site. Return its net demand, and its running cost over the period.
 
-    ``full`` adds on/off rules, exclusive stores and storage across days.
+    ``full`` adds on/off rules and exclusive stores, and lets time run on across midnight.
     """
     hours, site, tariff = case.step_hours, case.site(name), case.settings.tariff
-    cycles = 1 if full and case.settings.period.storage == "period" else case.days
+    days_apart = case.days_apart or not full
+    runs = case.days if days_apart else 1
+    cycles = case.days if case.settings.period.storage == "day" else runs
     supply, load, cost = defaultdict(float), defaultdict(float), 0.0
     for unit in site.devices:
         rows = dispatch[(dispatch["site"] == name) & (dispatch["device"] == unit.name)]
@@ -127,14 +134,13 @@ def replay_site(case, name, dispatch, full=False):
                 moved = hours * paid.reshape(case.days, -1).sum(axis=1)
                 within(0, moved, unit.energy_kwh or np.inf)
             else:
-                _stored(
-                    unit, *np.reshape([eta, into, paid, kw["stored_kwh"]], (4, cycles, -1)), hours
-                )
+                by_cycle = np.reshape([eta, into, paid, kw["stored_kwh"]], (4, cycles, -1))
+                _stored(unit, *by_cycle, hours, days_apart)
         if unit.ramp_kw_per_min is not None:
             most = np.maximum(
                 unit.ramp_kw_per_min * 60 * hours, leaps * unit.min_load * unit.power_kw
             )
-            within(0, np.abs(np.diff(main.reshape(cycles, -1))), most.reshape(cycles, -1)[:, 1:])
+            within(0, np.abs(np.diff(main.reshape(runs, -1))), most.reshape(runs, -1)[:, 1:])
         supply[carrier] += main
         cost += hours * unit.cost_per_kwh * paid.sum()
     for carrier in ("heat", "cooling", "hydrogen"):
@@ -199,7 +205,8 @@ def replay(case, plan, cost_alone, limited=True):
     same(np.minimum(bought, sold), 0)
     within(0, curtailed, spare)
     if limited:
-        ramps = np.abs(np.diff((bought - sold).reshape(case.days, -1)))
+        runs = 1 if plan.model == "least_cost" and not case.days_apart else case.days
+        ramps = np.abs(np.diff((bought - sold).reshape(runs, -1)))
         for values, most in [
             (bought, plan.peak_cap_kw),
             (bought, limits.max_import_kw),

@@ -228,11 +228,33 @@ class CaseData:
         buy_price = self.buy_price - self.network_charge() + self.network_charge(site)
         return self.sell_price > buy_price + 1e-12
 
-    def inverted(self, sites: Iterable[str] | None = None) -> bool:
-        """Whether that ever happens at the shared meter, or at the own meter of these sites."""
+    @property
+    def fee_above_saving(self) -> np.ndarray:
+        """The steps in which the shared meter's fee exceeds what a shared kWh saves.
+
+        Importing for one site while exporting for another would then be cheaper than netting.
+        """
+        fee = np.zeros_like(self.buy_price) if self.own_meters else self.sharing_fee
+        return (fee > 0) & (self.sell_price + fee > self.buy_price + 1e-12)
+
+    def must_choose(self, site: str | None = None) -> np.ndarray:
+        """The steps in which the shared meter, or a site's own, would gain by running both ways."""
+        if site is None:
+            return self.sells_above_buying() | self.fee_above_saving
+        return self.sells_above_buying(site)
+
+    def ever_sells_above_buying(self, sites: Iterable[str] | None = None) -> bool:
+        """Whether the shared meter does, or the own meter of one of these sites."""
         chosen = self.sites if sites is None else map(self.site, sites)
         meters = [None, *(site.name for site in chosen if site.own_charges)]
         return any(self.sells_above_buying(meter).any() for meter in meters)
+
+    def inverted(self, sites: Iterable[str] | None = None) -> bool:
+        """Whether a meter of these sites, by default all, `must_choose` in some step."""
+        names = [site.name for site in self.sites] if sites is None else list(sites)
+        can_share = len(names) > 1
+        dodges_fee = can_share and bool(self.fee_above_saving.any())
+        return dodges_fee or self.ever_sells_above_buying(names)
 
     @cached_property
     def switched(self) -> bool:
@@ -292,19 +314,20 @@ class CaseData:
     def departure(self, device: Device) -> int:
         """The step of the wall clock's day at which vehicles leave, with their day's energy.
 
-        Unless ``departure_hour`` gives it, it is midnight; or, if they are parked across midnight
-        on most days, the step from which they are most often away.
+        Unless ``departure_hour`` gives it, it is midnight. But if on most days they are parked
+        across midnight, and at some time at least half of those are away, it is the step at which
+        the fewest are in.
         """
         if device.departure_hour is not None:
             return int(device.departure_hour / self.step_hours)
         period = self.settings.period
         shift = summer_shift(minutes(self.times), period.timezone, period.start.year)
         on_wall = (np.arange(len(shift)) + shift // period.step_minutes) % self.steps_per_day
-        absent = pd.Series(self.power(device).ravel() == 0)
-        away = absent.groupby(on_wall).mean().reindex(range(self.steps_per_day), fill_value=0)
-        away = away.to_numpy()
-        parked_overnight = max(away[0], away[-1]) < 0.5 <= away.max()
-        return int(away.argmax()) if parked_overnight else 0
+        parked_kw = pd.Series(self.power(device).ravel()).groupby(on_wall)
+        usual_kw = parked_kw.quantile(0.5, interpolation="lower")
+        at_midnight = min(usual_kw.iloc[0], usual_kw.iloc[-1])
+        parked_overnight = at_midnight > 0 and usual_kw.min() <= at_midnight / 2
+        return int(parked_kw.mean().idxmin()) if parked_overnight else 0
 
     def in_standard_time(self, step: int) -> np.ndarray:
         """For each day, which of its steps is this step of the wall clock's day."""

@@ -149,7 +149,7 @@ def _device_slips(case: Case, site: Site, device: Device) -> Iterator[str]:
     if device.loss_per_hour >= 0.5:
         yield f"it loses {device.loss_per_hour:.0%} of its energy an hour. Write 0.5% or 0.005."
     if device.ramp_kw_per_min == 0:
-        yield "a ramp limit of 0 holds it still all day. For no limit, leave the cell empty."
+        yield "a ramp limit of 0 holds it still. For no limit, leave the cell empty."
     load = {"building": f"{device.carrier}_load", "flexible_load": "electric_load"}.get(kind)
     if load and all(other.kind != load for other in site.devices):
         yield f"the site has no {load} for it to move."

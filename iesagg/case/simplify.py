@@ -121,7 +121,7 @@ TERMS = (
     # This one is last, since the buying price that caps it must be that of the simple case.
     Term(
         "an export price above the buying price",
-        lambda case: case.inverted(),
+        lambda case: case.ever_sells_above_buying(),
         _with_export_price_capped,
     ),
 )

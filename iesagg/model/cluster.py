@@ -33,7 +33,7 @@ class Cluster:
     ``model.site`` has a block for each of ``sites``, and ``model.meter`` holds what is ``bought``
     and ``sold``. Without ``limits``, those under ``[cluster]`` are left out. ``one_day`` is as in
     `Span`, and is only right for a case without `links`. If the model will be given other prices
-    than the case's, ``inverted`` says whether exports may earn more than imports cost.
+    than the case's, ``inverted`` says whether buying and selling at once may pay.
     """
 
     def __init__(

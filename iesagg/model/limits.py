@@ -23,8 +23,8 @@ def grid_limits(block: pyo.Block, span: Span, meter: pyo.Block) -> None:
     """Each constraint is named after its setting, and its first index is the step."""
     limits = span.case.settings.cluster
     block.greatest = pyo.Var(GRID_LIMITS, bounds=lambda _, name: (0, getattr(limits, name)))
-    # Where sharing is counted, what is not shared is bought and sold in the same step.
-    both_ways = meter.component("shared") is not None
+    # Some of the sites' own meters may buy while others sell. A shared meter nets.
+    both_ways = span.case.own_meters
 
     @block.Constraint(span.steps)
     def max_import_kw(b: pyo.Block, t: int) -> object:

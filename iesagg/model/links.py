@@ -18,6 +18,7 @@ from iesagg.model.span import Span
 
 OVERNIGHT = "vehicles parked across midnight"
 INVERTED = "an export price above the buying price"
+HIGH_FEE = "a fee above what a shared kWh saves"
 RULES = "your own rules"
 OWN_KINDS = "a kind of your own whose days differ or are tied together"
 
@@ -36,7 +37,8 @@ def links(case: Case, sites: Iterable[str] | None = None) -> tuple[str, ...]:
     found = {
         **{column: any(getattr(device, column) for device in devices) for column in SWITCHES},
         OVERNIGHT: any(d.family == "vehicles" and case.departure(d) for d in devices),
-        INVERTED: case.inverted(names),
+        INVERTED: case.ever_sells_above_buying(names),
+        HIGH_FEE: len(names) > 1 and case.fee_above_saving.any(),
         RULES: bool(case.rules),
         OWN_KINDS: not all(repeats_daily(case, device) for device in devices),
     }

@@ -30,7 +30,7 @@ def meter(
     """The cluster's dealings with the grid. Each party has a ``draw``, and maybe takes and gives.
 
     The duals of ``balance`` are the internal prices. With sharing counted, those are for taking,
-    and the duals of ``given`` are for giving. If ``inverted``, exports may earn more than imports.
+    and the duals of ``given`` are for giving. If ``inverted``, buying while selling may pay.
     """
     case = span.period
     block.bought = pyo.Var(span.steps, bounds=(0, None))
@@ -94,7 +94,7 @@ def _share(block: pyo.Block, span: Span, parties: Sequence[pyo.Block], inverted:
 
 
 def one_way(block: pyo.Block, span: Span, meter: Meter, sites: Sequence[str]) -> None:
-    """Where exports earn more than imports cost, a meter either buys or sells, and never both."""
+    """Where a high export price or a high fee would reward both, a meter either buys or sells."""
     devices = [device for name in sites for device in span.case.site(name).devices]
     site = None if meter.owner == METER else meter.owner
     block.one_way = part = pyo.Block()
@@ -105,7 +105,7 @@ def one_way(block: pyo.Block, span: Span, meter: Meter, sites: Sequence[str]) ->
     part.open_ways = pyo.Var(span.steps, domain=pyo.Integers)
 
     def open_ways(case: Case) -> np.ndarray:
-        return np.where(case.sells_above_buying(site), 1.0, 2.0)
+        return np.where(case.must_choose(site), 1.0, 2.0)
 
     span.bound(part.open_ways, open_ways, open_ways)
 

@@ -81,7 +81,7 @@ def least_cost(case: Case, members: Iterable[str] | str | None = None) -> LeastC
         group=choice.group,
         costs=costs,
         members_given=given is not None,
-        notes=(*notes.on_choice(choice), *notes.on_switches(case, choice.plan, choice.bound)),
+        notes=(*notes.on_choice(choice), *notes.on_gaps(costs, choice.plan, choice.bound)),
         without_limits=without_limits,
     )
 

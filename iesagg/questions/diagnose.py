@@ -185,5 +185,5 @@ def _blame_devices(case: Case, name: str, day: int | None) -> str:
     when = f"period from {date}" if day is None else f"day on {date}"
     return (
         f"{name} has no feasible {when}: a store ({', '.join(leaky)}) leaks more than it can be "
-        "recharged by midnight. Raise its power_kw, or lower its loss_per_hour or soc_initial."
+        "recharged. Raise its power_kw, or lower its loss_per_hour or soc_initial."
     )

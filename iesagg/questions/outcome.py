@@ -69,7 +69,7 @@ def joined(parts: Sequence[Outcome]) -> Outcome:
 
 
 def meter_flows(solver: Solver, solutions: Solution) -> Flows:
-    """What the meter records. Unless sharing is counted, it does not buy and sell at once."""
+    """What the meter records. Only the sites' own meters can add up to both ways at once."""
     cluster = solver.cluster
     bought = solver.read(solutions, cluster.model.meter.bought)
     sold = solver.read(solutions, cluster.model.meter.sold)

@@ -104,6 +104,8 @@ def _price_facts(result: Recommendation) -> dict[str, Any]:
     causes = [name for name in result.limits.table.index if name.startswith("[cluster]")]
     if case.rules:
         causes.append("your own rules")
+    if case.fee_above_saving.any():
+        causes.append("a fee above what a shared kWh saves")
     if case.switched:
         causes.append("holding each switch as planned")
     return {

@@ -1,6 +1,5 @@
 """The one model: what a reader can do with it, and the terms that every question must see."""
 
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -249,17 +248,6 @@ def test_a_backtest_does_not_depend_on_the_order_of_the_rows():
         for case in [tiny(*own, **terms, tariff={"network_charge": 0.1, "demand_charge": 10})]
     ]
     pd.testing.assert_frame_equal(*tables, atol=1e-7)
-
-
-@pytest.mark.parametrize("ask", [iesagg.plan, iesagg.backtest, partial(iesagg.run, model="firm")])
-def test_every_command_names_the_ramps_that_its_dispatch_breaks_at_midnight(ask, tmp_path):
-    engine = device("cchp", 10, efficiency=0.5, ramp_kw_per_min=0.01)
-    tariff, price = GAS | {"export_price": 0}, [1] * 24 + [0.1] * 24
-    case = tiny(device("electric_load", 10), engine, price=price, tariff=tariff, period=TWO_DAYS)
-    case = case.replace(search={"weights": {"curtailment": 0, "peak": 0}})
-    iesagg.write_results(ask(with_forecasts(case), members="A"), tmp_path)
-    (caution,) = iesagg.load_results(tmp_path)["summary"]["cautions"]
-    assert "faster than their ramp limits allow, once" in caution
 
 
 def test_a_peak_is_billed_in_the_month_on_the_wall():

@@ -59,25 +59,6 @@ def test_a_schedule_that_is_followed_is_harmless_only_if_its_results_hold(tmp_pa
     assert says in text and ("no harm" in text) == (not worse)
 
 
-def test_a_jump_at_midnight_beyond_a_ramp_limit_is_shown(tmp_path):
-    """Power is nearly free on one day and dear on the next, so the engine goes from 0 to 1000."""
-    engine = device("cchp", 1000, efficiency=0.4, ramp_kw_per_min=1)
-    tables = {"period": {"days": 2}, "tariff": {"gas_price": 2}, "search": QUICK}
-    town = device("electric_load", 1000, "Town")
-    case = tiny(engine, town, price=hours(0.01) + hours(2), **tables)
-    plan = iesagg.firm_plan(case, ["A"])
-    (said,) = cautions(case, plan)
-    assert "cchp of A, from 0 to 1,000 kW as 2025-01-02 begins" in said and "of 60 kW" in said
-    study = dataclasses.replace(iesagg.run(case, "firm", ["A"]), plan=plan)
-    assert said in map(words, page_of(study, tmp_path).select(".caution"))
-    assert said in headline(study)
-
-    limited = case.replace(cluster={"max_grid_ramp_kw": 500})
-    assert "once, and by up to 1,000 kW" in cautions(limited, plan)[1]
-    steady = limited.with_series(price=2)
-    assert cautions(steady, iesagg.firm_plan(steady, ["A"])) == []
-
-
 def test_charging_while_discharging_is_shown():
     """Paid to import, a battery of efficiency 0.5 takes 80 kW and gives 20 in the mean step."""
     battery = device("battery", 100, energy_kwh=1e-3, efficiency=0.5)

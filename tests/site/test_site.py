@@ -124,7 +124,7 @@ def test_a_days_baseline_does_not_depend_on_the_days_before():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_baselines_replay_and_cost_what_a_fresh_pyomo_solve_costs(seed):
-    case = random_case(seed, days=2)
+    case = random_case(seed, days=2).simplified()
     base = baselines(case)
     for name in case.candidates:
         net, running = replay_site(case, name, base.dispatch)

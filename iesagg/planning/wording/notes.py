@@ -4,7 +4,8 @@ import numpy as np
 
 from iesagg.case import Case
 from iesagg.case.messages import a_day
-from iesagg.model.links import INVERTED, links
+from iesagg.model.links import HIGH_FEE, INVERTED, links
+from iesagg.planning.benders import GroupCosts
 from iesagg.planning.choice import Choice
 from iesagg.questions.baseline import baselines
 from iesagg.questions.plan import Plan
@@ -56,17 +57,40 @@ def on_choice(choice: Choice) -> list[str]:
     return notes
 
 
-def on_switches(case: Case, plan: Plan, bound: float) -> list[str]:
-    """What the search over on/off decisions has proven, and what it has not."""
-    gaps_alone = baselines(case).gap_per_day
-    if gaps_alone is None or not case.switched:
-        return []
-    solver = case.settings.solver
+def on_gaps(costs: GroupCosts, plan: Plan, bound: float) -> list[str]:
+    """Why the plan, or the costs alone, may fall short of the best, and by how much at most."""
+    case = costs.case
     slight = 100 * Scale.of(case).noise_money
     gap = max(bound - plan.savings_per_day, 0.0)
+    notes = []
+    if case.switched:
+        notes += _on_switches(case, plan, gap, slight)
+    elif costs.leeway > slight and slight < gap < np.inf:
+        notes.append(
+            "The period is too long for one programme, so it was solved on a rolling horizon. "
+            f"The plan can be run as it is written, and none saves over {a_day(case, gap)} more."
+        )
+
+    gaps_alone = baselines(case).gap_per_day
+    too_high = 0.0 if gaps_alone is None else gaps_alone[[*plan.members, *case.community]].sum()
+    if too_high > slight:
+        source = "such a search too" if case.switched else "a rolling horizon"
+        remedy = " A smaller [solver] gap narrows that." if case.switched else ""
+        notes.append(
+            f"The members' costs alone come from {source}. They may be up to "
+            f"{a_day(case, too_high)} too high in all, and so may the savings.{remedy}"
+        )
+    return notes
+
+
+def _on_switches(case: Case, plan: Plan, gap: float, slight: float) -> list[str]:
+    """What the search over on/off decisions has proven, and what it has not."""
+    solver = case.settings.solver
     cause = "On/off decisions"
     if INVERTED in links(case):
         cause = "Steps in which exports earn more than imports cost, and a meter must choose,"
+    elif HIGH_FEE in links(case):
+        cause = "Steps in which the fee exceeds what a shared kWh saves, and the meter still nets,"
     proven = f" No plan saves over {a_day(case, gap)} more." if np.isfinite(gap) else ""
     notes = [
         f"{cause} make this a mixed-integer programme.{proven} The internal prices are those with "
@@ -77,32 +101,22 @@ def on_switches(case: Case, plan: Plan, bound: float) -> list[str]:
             f"That is above [solver] gap = {solver.gap:g}. A greater time_limit_seconds, now "
             f"{solver.time_limit_seconds:g}, may narrow it."
         )
-    too_high = gaps_alone[list(plan.members)].sum()
-    if too_high > slight:
-        notes.append(
-            f"The members' costs alone come from such a search too. They may be up to "
-            f"{a_day(case, too_high)} too high in all, and so may the savings. A smaller [solver] "
-            "gap narrows that."
-        )
     return notes
 
 
 def on_fee(case: Case, plan: Plan) -> list[str]:
-    """Say when sharing a kWh costs more than exporting it and buying another."""
+    """Say when sites behind their own meters export and import, since sharing would cost more."""
     fee = case.sharing_fee
-    saved = case.buy_price - case.sell_price
-    if case.own_meters:  # A shared kWh pays the network charge too.
-        too_high = fee > saved - case.network_charge() + 1e-9
-    else:
-        too_high = (fee > saved + 1e-9) & (fee > 0)
-    if not too_high.any():
+    # A shared kWh pays the network charge too.
+    too_high = fee > case.buy_price - case.sell_price - case.network_charge() + 1e-9
+    if not (case.own_meters and too_high.any()):
         return []
     unshared = 24 * plan.grid[["import_kw", "export_kw"]].min(axis=1).mean()
     return [
         f"In {np.count_nonzero(too_high):,} of {fee.size:,} steps, the sharing fee exceeds what a "
-        f"shared kWh saves in energy. Sharing is a choice, so {unshared:,.0f} kWh a day are "
-        "exported by some sites while others import. If your scheme makes them share, it will save "
-        "less than this plan."
+        f"shared kWh saves in energy. The sites have their own meters, so {unshared:,.0f} kWh a "
+        "day are exported by some while others import. If your scheme makes them share, it will "
+        "save less than this plan."
     ]
 
 
