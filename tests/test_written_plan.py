@@ -36,7 +36,7 @@ def limited_case(seed, storage, fee):
     kw = iesagg.baselines(case).draw.sum(axis=1).to_numpy()
     case = case.replace(
         cluster={"max_import_kw": kw.max(), "max_grid_ramp_kw": 0.7 * np.abs(np.diff(kw)).max()},
-        network={"power_factor": 1, "ratings_kva": {"1-2": line_kva(kw).max()}, "enforce": True},
+        network={"power_factor": 1, "ratings_kva": {"1-2": line_kva(kw).max()}},
     )
     return dataclasses.replace(case.unchecked(network={"file": "line.m"}), matpower=ONE_LINE)
 
@@ -82,8 +82,11 @@ def check_bills(case, files, running_cost):
     cost += 2 * len(case.candidates)
 
     bills = files["settlement"]
-    # The transfers hand back what the prices of congestion collect, and no more.
-    assert bills["transfer_per_day"].sum() == approx(bills["congestion_per_day"].sum(), abs=0.01)
+    at_prices = (by_site(files["flows"], "draw_kw") * by_site(files["flows"], "price")).sum()
+    for row in bills.itertuples():
+        owed = (running_cost[row.site] + at_prices[row.site]) / case.days
+        assert row.bill_per_day == approx(owed, abs=0.01)
+
     paid = bills["alone_per_day"] - bills["gain_per_day"]
     assert paid.sum() == approx(cost, abs=0.01)
     assert files["summary"]["cost_per_day"] == approx(cost, abs=0.01)
