@@ -3,19 +3,22 @@
 from collections import Counter
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from iesagg.case import Case
+from iesagg.case import Case, Device
 from iesagg.case.messages import a_day
 from iesagg.errors import Infeasible
+from iesagg.model.limits import limit
 from iesagg.network.flow import site_draw
 from iesagg.network.holding import first_breach
 from iesagg.paper.firm_plans import firm_plan, with_ramps_held
 from iesagg.paper.merit_order import paper_plan
 from iesagg.paper.omissions import for_plan
 from iesagg.paper.screens import breach, fluctuation
-from iesagg.questions.cautions import jumps_at_midnight
+from iesagg.questions.cautions import SLIGHT
 from iesagg.questions.plan import Plan
+from iesagg.tolerance import Scale
 
 #: How each model turns a row of its front into a plan.
 MODELS = {"firm": firm_plan, "paper": paper_plan}
@@ -74,15 +77,42 @@ def pick(case: Case, front: pd.DataFrame) -> Pick:
 
 def _through_midnight(case: Case, plan: Plan) -> Plan | None:
     """The plan, solved again if it breaks a ramp at midnight; ``None`` if then there is none."""
-    if not jumps_at_midnight(case, plan):
+    if not _jumps_at_midnight(case, plan):
         return plan
     try:
         plan = with_ramps_held(case, plan)
     except Infeasible:
         return None
-    net_import = (plan.grid["import_kw"] - plan.grid["export_kw"]).to_numpy()
-    is_uneven = breach({"max_fluctuation": fluctuation(net_import[None])}, case.settings.cluster)
-    return None if is_uneven[0] else plan
+    uneven = fluctuation(_net_import(plan)[None])
+    return None if breach({"max_fluctuation": uneven}, case.settings.cluster)[0] else plan
+
+
+def _net_import(plan: Plan) -> np.ndarray:
+    return (plan.grid["import_kw"] - plan.grid["export_kw"]).to_numpy()
+
+
+def _jumps_at_midnight(case: Case, plan: Plan) -> bool:
+    """Whether the meter or a device breaks its ramp limit. Each day holds them within itself."""
+    if plan.dispatch is None:  # Virtual units are the audit's to judge.
+        return False
+    most_kw = limit(case.settings.cluster, "max_grid_ramp_kw") + SLIGHT * Scale.of(case).kw
+    if (np.abs(np.diff(_net_import(plan))) > most_kw).any():
+        return True
+    for (site, name), set_points in plan.dispatch.groupby(["site", "device"], sort=False):
+        device = next(device for device in case.site(str(site)).devices if device.name == name)
+        if _breaks_its_ramp(case, device, set_points):
+            return True
+    return False
+
+
+def _breaks_its_ramp(case: Case, device: Device, set_points: pd.DataFrame) -> bool:
+    if device.ramp_kw_per_min is None:
+        return False
+    given = set_points["discharge_kw"].fillna(0) - set_points["charge_kw"].fillna(0)
+    kw = set_points["output_kw"].fillna(set_points["input_kw"]).fillna(given).to_numpy(float)
+    tripped_kw = -np.diff(case.power(device).ravel())  # A trip is no ramp.
+    most_kw = np.maximum(device.ramp_kw_per_min * 60 * case.step_hours, tripped_kw)
+    return bool((np.abs(np.diff(kw)) > most_kw + SLIGHT * device.power_kw).any())
 
 
 def _overload(case: Case, plan: Plan) -> str:

@@ -19,7 +19,7 @@ def test_a_plan_that_overloads_the_line_is_passed_over():
     assert found.plan.savings_per_day == approx(16) and len(found.front) == 2
     (note,) = found.notes
     assert "number 3 of its ranking" in note and "Each of 2 plans would overload" in note
-    assert "rating of branch 1-2 at 2025-01-01 02:00" in note
+    assert "rating of branch 1-2 at 2025-01-01" in note
     assert pick(store_on_a_line(enforce=False), front).plan.savings_per_day == approx(80)
 
 

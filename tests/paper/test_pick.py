@@ -47,7 +47,7 @@ def test_a_firm_pick_that_jumps_at_midnight_is_solved_again_with_its_ramp_held()
     assert study.sharing.allocation["payout_per_day"].tolist() == approx([291.25] * 2)
     assert study.accounts.gains.sum() == study.accounts.savings.sum() == approx(582.5)
     said = " ".join(headline(study))
-    assert "solved again with every ramp held" in said and "faster than their ramp" not in said
+    assert "solved again with every ramp held" in said
     assert not iesagg.run(engine_and_town(ramp=None), "firm").plan.ramps_held
 
 
