@@ -34,8 +34,6 @@ TABLES = Path(__file__).parents[1] / "book" / "benchmarks"
 PAPERS_FIVE = "IES2,IES3,IES4,IES6,IES7"
 #: The grid beside NSGA-II: fractions of the range of caps, and of the greatest penalty.
 CAPS, PENALTIES = (0, 0.1, 0.25, 0.5, 1), (0, 0.05, 0.15, 1)
-#: The first three aims on which the firm search keeps cuts.
-COST, UNUSED, PEAK = range(3)
 
 
 def edited_case(old: str, new: str) -> Path:
@@ -205,22 +203,34 @@ def _best_possible(bounds: Any) -> list[float]:
     Fractions of a site are allowed. For the rate, the scale of the membership is set free and
     the available energy fixed, which makes a ratio linear.
     """
-    cuts, days, best = bounds.cuts, range(bounds.case.days), []
-    for aim in (COST, UNUSED, PEAK):
+    days, best = range(bounds.case.days), []
+    total_kwh = bounds.available_kwh.sum()
+    for aim in ("cost", "unused_kwh", "peak_kw"):
+        cuts = getattr(bounds.cuts, aim)
         m = pyo.ConcreteModel()
-        m.inside = pyo.Var(range(cuts.shape[-1]), bounds=(0, None))
-        m.least = pyo.Var(days, bounds=(None if aim == COST else 0, None))
-        m.rows, inside = pyo.ConstraintList(), list(m.inside.values())
-        for z in inside[:-1]:
-            m.rows.add(z <= inside[-1])
-        for day in days:
-            for cut in cuts[cuts[:, aim, day, -1] > -1e14, aim, day]:
-                m.rows.add(m.least[0 if aim == PEAK else day] >= np.dot(cut, inside))
-        mean, total = sum(m.least.values()) / len(days), bounds.available.sum()
-        m.rows.add(np.dot(bounds.available, inside) == total if aim == UNUSED else inside[-1] == 1)
-        goal = {COST: mean - np.dot(bounds.to_beat, inside), UNUSED: mean, PEAK: m.least[0]}[aim]
-        m.goal = pyo.Objective(expr=goal)
-        best.append(iesagg.solve(m) * {COST: -1, UNUSED: 1 / total, PEAK: 1}[aim])
+        m.inside = pyo.Var(range(len(bounds.alone)), bounds=(0, None))
+        m.least = pyo.Var(days, bounds=(None if aim == "cost" else 0, None))
+        m.rows = pyo.ConstraintList()
+        inside = list(m.inside.values())
+        community = inside[-1]
+        for candidate in inside[:-1]:
+            m.rows.add(candidate <= community)
+        for number, day in np.argwhere(cuts.meter > -1e14).tolist():
+            cut = cuts[number, day]
+            floor = np.dot(cut.players, inside) + cut.meter * community
+            m.rows.add(m.least[0 if aim == "peak_kw" else day] >= floor)
+        mean = sum(m.least.values()) / len(days)
+        if aim == "unused_kwh":
+            m.rows.add(np.dot(bounds.available_kwh, inside) == total_kwh)
+        else:
+            m.rows.add(community == 1)
+        goals = {
+            "cost": mean - np.dot(bounds.alone, inside),
+            "unused_kwh": mean / total_kwh,
+            "peak_kw": m.least[0],
+        }
+        m.goal = pyo.Objective(expr=goals[aim])
+        best.append(-iesagg.solve(m) if aim == "cost" else iesagg.solve(m))
     return best
 
 
