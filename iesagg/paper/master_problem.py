@@ -67,11 +67,11 @@ def _offered(case: Case, units: Sequence[FirmUnit], penalty: float) -> pyo.Concr
     scale = scale_of(case, units)
     offers = {(k, i): offer for k, unit in enumerate(units) for i, offer in enumerate(unit.offers)}
     model = pyo.ConcreteModel()
-    # The weights are counted in kW, like every other variable, to keep the solver's numbers alike.
+    # An offer's weight is `kw / scale.kw`. Every variable is then in kW, which suits the solver.
     model.kw = pyo.Var(list(offers), bounds=(0, None))
-    model.weight = pyo.Expression(list(offers), rule=lambda m, k, i: m.kw[k, i] / scale.kw)
+    model.whole_kw = scale.kw
     model.short = pyo.Var(steps, ["too much", "too little"], bounds=(0, None))
-    weighted = list(zip(offers.values(), model.weight.values(), strict=True))
+    weighted = list(zip(offers.values(), model.kw.values(), strict=True))
 
     @model.Constraint(range(len(units)))
     def one_day_each(m: pyo.Block, k: int) -> object:
@@ -79,14 +79,14 @@ def _offered(case: Case, units: Sequence[FirmUnit], penalty: float) -> pyo.Concr
         return sum(m.kw[k, i] for i in range(len(units[k].offers))) == scale.kw
 
     def net_demand(t: int) -> object:
-        mixed = sum(offer.net_demand_kw[t] * weight for offer, weight in weighted)
+        mixed = sum(offer.net_demand_kw[t] / scale.kw * kw for offer, kw in weighted)
         return mixed - model.short[t, "too much"] + model.short[t, "too little"]
 
     model.net_demand = net_demand
     model.available_kw = sum((np.array(unit.available_kw) for unit in units), np.zeros(len(steps)))
     highest_price = float(max(np.abs(case.buy_price).max(), penalty, scale.price))
     scarcity = SCARCITY * highest_price + max(month.rate for month in months(case))
-    running = sum(offer.cost_with(penalty) * weight for offer, weight in weighted)
+    running = sum(offer.cost_with(penalty) / scale.kw * kw for offer, kw in weighted)
     model.cost = pyo.Expression(expr=running + scarcity * sum(model.short.values()))
     return model
 
@@ -105,9 +105,9 @@ def best_mix(
     running_cost = np.zeros(shape)
     curtailed_kwh = np.zeros(shape)
     for d, block in enumerate(offered):
-        for (k, i), expression in block.weight.items():
+        for (k, i), kw in block.kw.items():
             offer = units[d][k].offers[i]
-            weight = pyo.value(expression)
+            weight = kw.value / block.whole_kw
             net_kw[d, k] += weight * np.array(offer.net_demand_kw)
             running_cost[d, k] += weight * offer.running_cost
             curtailed_kwh[d, k] += weight * offer.curtailed_kwh

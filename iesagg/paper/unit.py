@@ -126,18 +126,27 @@ def _curves_of_site(
     shape = (len(days), case.steps_per_day, len(DIRECTIONS), levels + 1)
     net_kw = np.empty(shape)
     extra_cost = np.empty(shape)
+    steps = range(case.steps_per_day)
+
+    def turn_to(step: int) -> None:
+        site.open_window(step)
+        if pooled:
+            site.excuse_from_peak(step)
+
     for d, day in enumerate(days):
         site.load(day)
-        baseline_cost = site.least_cost()
-        for t in range(case.steps_per_day):
-            site.open_window(t)
-            if pooled:
-                site.excuse_from_peak(t)
-                baseline_cost = site.cost_at(t, site.baseline_kw[t])
-            for way, sign in enumerate(DIRECTIONS.values()):
-                net_kw[d, t, way], extra_cost[d, t, way] = _curve(
-                    site, t, sign, levels, baseline_cost
-                )
+        baseline_cost = np.full(case.steps_per_day, site.least_cost())
+        if pooled:  # The day may cost less once a step is excused.
+            for t in steps:
+                turn_to(t)
+                baseline_cost[t] = site.cost_at(t, site.baseline_kw[t])
+        # One direction at a time, since a step's solves are then most like the last step's.
+        for way, sign in enumerate(DIRECTIONS.values()):
+            for t in steps:
+                turn_to(t)
+                curve = _curve(site, t, sign, levels, baseline_cost[t])
+                net_kw[d, t, way] = curve.net_kw
+                extra_cost[d, t, way] = curve.extra_cost
     if not pooled:  # The baseline is the cheapest day, so anything below zero is rounding.
         extra_cost = np.maximum(extra_cost, 0)
     return Curves(net_kw, extra_cost)

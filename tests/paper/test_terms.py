@@ -97,7 +97,8 @@ def test_a_simplified_audit_still_holds_the_limits_of_the_devices(folder, comman
     schedule = write_schedule(tmp_path / "schedule.csv", "Roof", hours(0, h12=-40))
     code, said = command("audit", schedule, folder, "--out", tmp_path / "out", "--simplify")
     assert code == 0 and "min_load" not in said, said
-    assert iesagg.load_results(tmp_path / "out")["summary"]["missed_share"] == approx(20 / 40)
+    summary = iesagg.load_results(tmp_path / "out")["summary"]
+    assert summary["audit"]["missed_share"] == approx(20 / 40)
 
 
 @pytest.mark.parametrize(
