@@ -12,7 +12,7 @@ from iesagg.model.sizes import as_built
 from iesagg.network import check_network, power_flow
 from iesagg.operating import tables
 from iesagg.operating.findings import findings
-from iesagg.operating.setup import only, record_of
+from iesagg.operating.meter_setup import only, record_of
 from iesagg.operating.simulation import Hindsight, among_the_others, run_policies
 from iesagg.planning.settlement import settle_plan
 from iesagg.questions.plan import Plan, plan_from

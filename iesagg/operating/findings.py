@@ -8,7 +8,7 @@ from iesagg.case import Case
 from iesagg.case.messages import a_day
 from iesagg.model.limits import limit
 from iesagg.operating.forecast import PAST, Record
-from iesagg.operating.setup import needs_whole_period
+from iesagg.operating.meter_setup import needs_whole_period
 from iesagg.paper.screens import fluctuation
 from iesagg.questions.cautions import cautions as dispatch_cautions
 from iesagg.questions.plan import Plan

@@ -13,10 +13,10 @@ import pandas as pd
 
 from iesagg.model.ledger import of_step
 from iesagg.model.links import OVERNIGHT, links
+from iesagg.operating.meter_setup import Setup
 from iesagg.operating.model import OperatorsModel
 from iesagg.operating.peaks import Peak, Steering
 from iesagg.operating.reserve import RESERVE_PRICE
-from iesagg.operating.setup import Setup
 from iesagg.questions.outcome import Outcome, read
 from iesagg.solving.labelled import Objective, Solution
 from iesagg.solving.rolling import RollingSolver

@@ -8,10 +8,10 @@ import pyomo.core as pyo
 from iesagg.case import Case
 from iesagg.model.cluster import Cluster
 from iesagg.model.wires import Wires
+from iesagg.operating.meter_setup import Setup
 from iesagg.operating.peaks import Peak
 from iesagg.operating.reserve import Reserve
 from iesagg.operating.resorts import Resorts
-from iesagg.operating.setup import Setup
 
 
 class OperatorsModel:

@@ -17,7 +17,7 @@ from iesagg.network import voltages
 from iesagg.network.reading import feeder_of
 from iesagg.network.sensitivity import linearise
 from iesagg.operating.horizon import Horizon
-from iesagg.operating.setup import Setup
+from iesagg.operating.meter_setup import Setup
 from iesagg.questions.outcome import Outcome
 from iesagg.tolerance import NOISE
 

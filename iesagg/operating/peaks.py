@@ -122,13 +122,14 @@ def steer(
         days_left = len(days)
     else:
         days_like_these = list(range(today - PAST, today))
-        days_left = np.count_nonzero(days >= today)
+        days_left = len(days[days >= today])
     known = [curves[day] for day in days_like_these if day in curves]
     guess_kw = guess_peak(known, days_left, share)
     so_far_kw = calendar.peak_so_far(label, import_kw)
 
     if policy == "rolling":
-        tiers = later_worth(known, np.count_nonzero(days >= horizon.stop), share, so_far_kw)
+        days_later = len(days[days >= horizon.stop])
+        tiers = later_worth(known, days_later, share, so_far_kw)
         steering = Steering(so_far_kw, share, tiers, guess_kw=guess_kw)
     else:  # A plan that is not revised during the day does better with room up to the guess.
         steering = Steering(max(so_far_kw, guess_kw), share, guess_kw=guess_kw)

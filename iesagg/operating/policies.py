@@ -9,11 +9,11 @@ from iesagg.model.ledger import METER
 from iesagg.model.site import fixed_demand
 from iesagg.operating.forecast import Outlook
 from iesagg.operating.horizon import Horizon, Trouble
+from iesagg.operating.meter_setup import Setup
 from iesagg.operating.network import NetworkHorizon
 from iesagg.operating.peak_guess import SHARES
 from iesagg.operating.peaks import Steering, steer
 from iesagg.operating.reserve import RESERVE
-from iesagg.operating.setup import Setup
 from iesagg.questions.baseline import has_given_flows
 from iesagg.questions.outcome import Outcome
 

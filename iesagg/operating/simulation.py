@@ -12,9 +12,9 @@ from iesagg.errors import Infeasible
 from iesagg.model.sizes import annuities, as_built, shares_in
 from iesagg.operating.costs import with_capital, with_refill
 from iesagg.operating.horizon import Trouble
+from iesagg.operating.meter_setup import Outside, Setup, only, unscreened
 from iesagg.operating.policies import Run, learn_peaks, operate
 from iesagg.operating.resorts import MOVERS
-from iesagg.operating.setup import Outside, Setup, only, unscreened
 from iesagg.planning.least_cost import LeastCost, least_cost
 from iesagg.questions.baseline import given_outcome, has_given_flows, region_wires
 from iesagg.questions.outcome import Outcome

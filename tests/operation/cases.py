@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from iesagg import make_case
+from iesagg.operating.meter_setup import Outside, Setup
 from iesagg.operating.policies import learn_peaks, operate
-from iesagg.operating.setup import Outside, Setup
 from tests.examples import device, random_case
 
 CAUSAL = ["day_ahead", "rolling"]

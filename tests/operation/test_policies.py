@@ -8,8 +8,8 @@ import pytest
 
 from iesagg.model.ledger import booked
 from iesagg.operating.backtest import backtest
+from iesagg.operating.meter_setup import Outside, only
 from iesagg.operating.peak_guess import SHARES, guess_peak, later_worth
-from iesagg.operating.setup import Outside, only
 from iesagg.operating.simulation import Hindsight, simulate, without_movers
 from tests import replay as arithmetic
 from tests.examples import SHANXI, device, hours, needs_shanxi, random_case, shanxi, tiny

@@ -79,7 +79,7 @@ def in_fixed_order(case: Case) -> Case:
     """
 
     def content(part: Site | Device) -> tuple[str, str]:
-        names = {"name": True, "devices": {"__all__": {"name"}}}
+        names: dict = {"name": True, "devices": {"__all__": {"name"}}}
         return part.model_dump_json(exclude=names), part.name
 
     def settled(device: Device) -> Device:
