@@ -77,7 +77,7 @@ class Offers(Frozen):
         rows = {}
         for unit in self.units:
             for number, offer in enumerate(unit.offers):
-                by_step = dict(enumerate(offer.net_demand_kw))
+                by_step: dict[str | int, float] = dict(enumerate(offer.net_demand_kw))
                 rows[unit.site, unit.date, number] = {"running_cost": offer.running_cost, **by_step}
         return pd.DataFrame.from_dict(rows, "index").rename_axis(["site", "date", "offer"])
 

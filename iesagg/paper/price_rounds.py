@@ -205,7 +205,7 @@ def _bargain(case: Case, sites: list[Solver], opening: Opening, terms: Terms) ->
         latest = Quote(mix.price, mix.cost - paid.sum())
         quotes = [latest] if best_quote is None else [latest, best_quote.blended(latest)]
 
-        answers = []
+        answers: list[tuple[tuple[int, int], Offer]] = []
         for quote in quotes:
             offers = _answers(sites, days, quote.price, penalty)
             answers += offers.items()

@@ -112,7 +112,9 @@ class Screen:
 
     def empty(self, bits: np.ndarray) -> np.ndarray:
         """Which memberships leave nobody behind the meter. No search offers those."""
-        return ~bits.any(axis=1) & (not self.has_community)
+        if self.has_community:
+            return np.zeros(len(bits), bool)
+        return bits.sum(axis=1) == 0
 
     def passes(self, bits: np.ndarray, limits: Cluster) -> np.ndarray:
         """Which memberships keep to Eqs. 25 and 33."""
