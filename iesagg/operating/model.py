@@ -25,8 +25,8 @@ class OperatorsModel:
         case = setup.case
         if not setup.whole_period:
             # It stands for any days. Within one month, it has a single value of each peak.
-            first_of_month = case.settings.period.start.replace(day=1)
-            seen = seen.unchecked(period={"start": first_of_month, "timezone": None}).trimmed
+            mid_month = case.settings.period.start.replace(day=15)
+            seen = seen.unchecked(period={"start": mid_month}).trimmed
         self.cluster = cluster = Cluster(
             seen.unchecked(rules=()),
             limits=setup.shared,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from iesagg import baselines, make_case, plan
+from iesagg import backtest, baselines, make_case, plan
 from iesagg.case.wall_clock import steps_at
 from iesagg.errors import InputError
 from iesagg.files import describe, load_case
@@ -117,3 +117,17 @@ def test_vehicles_leave_by_the_wall_clock(start, cheap_day):
     period = {"start": start, "days": 2, "timezone": BERLIN}
     case = make_case([vans | {"departure_hour": 7}], {"price": price}, period=period)
     assert plan(case, ["A"]).baselines.cost_per_day["A"] == pytest.approx(1)
+
+
+def test_the_backtest_knows_that_vehicles_leave_earlier_in_summer():
+    """Last week's forecast has the vans parked in the cheapest hour, which is after they leave."""
+    times = instants("2025-03-21", 11, zone="Etc/GMT-1")
+    hour = times.tz_convert(BERLIN).hour
+    series = pd.DataFrame(
+        {"price": np.where(hour == 7, 0.1, 0.3), "parked": (hour < 7) | (hour > 17)},
+        times.tz_localize(None),
+    )
+    vans = {"site": "A", "kind": "ev_charging", "power_kw": 22, "energy_kwh": 10}
+    period = {"start": "2025-03-29", "days": 2, "timezone": BERLIN}
+    case = make_case([vans | {"availability_profile": "parked"}], series, period=period)
+    assert backtest(case, ["A"]).trouble.empty
