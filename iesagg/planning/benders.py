@@ -16,10 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from iesagg.case import Case
+from iesagg.model.links import hands_on, links
 from iesagg.questions.baseline import baselines
 from iesagg.sharing.appraisal import Appraisal, appraise, joined
+from iesagg.sharing.blends import cut_of_blend, two_blends
 from iesagg.sharing.conditions import Conditions
 from iesagg.sharing.daily_cuts import DailyCut, best_mix
+from iesagg.sharing.games import every_coalition
 from iesagg.sharing.groups import Cut, Group, Requirement, by_player
 from iesagg.solving.masters import best_subset
 from iesagg.solving.period import stretches
@@ -30,6 +33,10 @@ from iesagg.tolerance import NOISE, Scale
 ROUND = 2
 #: The peaks of a group that differs in more than this share of the players are a poor start.
 FAR = 0.2
+#: Of up to so many players, every group can be listed.
+MOST_LISTED = 14
+#: Blends go on while each round leaves less than this share of the groups in doubt.
+LEAST_PROGRESS = 0.7
 
 
 class Prospect(NamedTuple):
@@ -55,6 +62,8 @@ class GroupCosts:
     earlier: list[tuple[Group, Appraisal]] = field(default_factory=list)
     #: For groups that leave, the cuts that are known day by day.
     daily: list[DailyCut] = field(default_factory=list)
+    #: False once a round of blends has settled too few groups, as when some really would gain.
+    blends_help: bool = True
 
     @classmethod
     def of(cls, conditions: Conditions) -> "GroupCosts":
@@ -80,12 +89,16 @@ class GroupCosts:
     @property
     def leeway(self) -> float:
         """Money within which a search may end, since long periods are solved no more exactly."""
-        rolled = [
-            appraisal.cost - appraisal.least
+        return max((appraisal.cost - appraisal.least for appraisal in self._rolled), default=0.0)
+
+    @property
+    def _rolled(self) -> list[Appraisal]:
+        """The groups that were solved on a rolling horizon."""
+        return [
+            appraisal
             for appraisal in self.solved.values()
             if any(found.states is not None for found in appraisal.found)
         ]
-        return max(rolled, default=0.0)
 
     # What is known
 
@@ -167,6 +180,37 @@ class GroupCosts:
         if is_sharper:
             self.cuts.append(cut)
         return is_sharper
+
+    def blend(self, values: np.ndarray, requirements: Sequence[Requirement], enough: float) -> None:
+        """Add cuts from blends of the groups whose ``values`` less cost may exceed ``enough``.
+
+        This takes the place of `sharpen` where days are joined, and so cannot be mixed.
+        """
+        if not (self.cuts and self.blends_help and self._can_blend):
+            return
+        groups = every_coalition(len(values))
+        for requirement in requirements:
+            groups = groups[groups @ requirement.weights <= requirement.most + 1e-6]
+        is_known = [Group.of_players(self.case, row) in self.solved for row in groups]
+        groups = groups[~np.array(is_known, bool)]
+        before = np.inf
+        while True:
+            cuts = Cut.concatenate(self.cuts)
+            doubts = groups @ values - (groups @ cuts.players.T + cuts.meter).max(axis=1) - enough
+            groups = groups[doubts > 0]
+            self.blends_help = len(groups) < LEAST_PROGRESS * before
+            if len(groups) <= ROUND or not self.blends_help:  # They are sooner solved one by one.
+                return
+            before = len(groups)
+            tasks = [(self.conditions, blend) for blend in two_blends(groups, doubts[doubts > 0])]
+            for cut in spread(cut_of_blend, tasks):
+                self.learn(cut)
+
+    @property
+    def _can_blend(self) -> bool:
+        """Whether the period is one exact LP, and the players few enough to list every group."""
+        is_one_lp = hands_on(self.case) and not links(self.case) and not self._rolled
+        return is_one_lp and len(self.alone) <= MOST_LISTED
 
     # The same groups under other conditions
 

@@ -48,9 +48,12 @@ class MembershipSearch:
         self.screened: list[Group] = []
 
     def over(self, costs: GroupCosts) -> "MembershipSearch":
-        """A fresh search under other limits of the grid."""
+        """A search under other limits of the grid. It keeps the plans that those do not change."""
         search = MembershipSearch(costs, self.screen)
         search.screened = list(self.screened)
+        for group, plan in self.plans.items():
+            if costs.solved.get(group) is self.costs.solved[group] and group not in self.uneven:
+                search.plans[group] = plan
         return search
 
     @property

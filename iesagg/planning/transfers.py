@@ -176,6 +176,7 @@ class Proof:
         costs = self.costs
         gap = costs.gap + membership_search.GAP if self._has_many() else costs.gap
         enough = allowed + 2 * costs.noise + gap * abs(self.total) + 2 * costs.leeway
+        costs.blend(costs.alone - paid, required, enough)
         found: list[Prospect] = []
         for _ in range(MAX_MIXES):
             found = costs.most_promising(costs.alone - paid, required, self.singles, self.cluster)

@@ -34,7 +34,7 @@ class Joined:
     """Some days as ``program``. Its columns and rows are each day's in turn, and then the links.
 
     ``objective`` gives that of the loaded day, and may set its bounds. A capacity costs its whole
-    rate, once.
+    rate, once. With ``shares``, each player takes part with that share of its size.
     """
 
     def __init__(
@@ -43,11 +43,16 @@ class Joined:
         days: range,
         objective: Callable[[], Objective],
         ends: Ends | None = None,
+        shares: np.ndarray | None = None,
     ) -> None:
         self.solver = solver
         self.days = days[:: solver.days_at_once]
         self.height, self.width = solver.program.coefficients.shape
         self.constant = 0.0
+        #: By player, and last for the meter, the factor on its bounds. One who is out has none.
+        self.factors = np.ones(solver.players.count + 1)
+        if shares is not None:
+            self.factors[:-1] = np.where(shares > 0, shares, 1.0)
         self._numbers = solver.capacities.numbers[[day // solver.days_at_once for day in self.days]]
         self._sharers = np.bincount(self._numbers.ravel(), minlength=solver.capacities.count)
 
@@ -73,7 +78,8 @@ class Joined:
         costs[solver.capacities.columns] /= solver.of_this_run(self._sharers)
         limits = np.array([program.row_lower, program.row_upper])
         limits[:, solver.states.rows_to_lift(solver.day)] = [[-np.inf], [np.inf]]
-        bounds = np.array([program.lower, program.upper])
+        limits *= self.factors[solver.players.of_row]
+        bounds = np.array([program.lower, program.upper]) * self.factors[solver.players.of_column]
         return _Day(program.coefficients.copy(), costs, bounds, limits)
 
     def _links(self, ends: Ends) -> tuple[sparse.csr_array, np.ndarray]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iesagg.solving.duals import at_duals, paid_by_players, reduced_costs, with_prices, zero_duals
+from iesagg.solving.joined import Joined
 from iesagg.solving.labelled import Duals, Objective, Solution
 from iesagg.solving.matrix import Components
 from iesagg.solving.period import relax
@@ -91,6 +92,19 @@ def responses(
                 bound = bound_of_player(solver, player, tolerance) + in_order[0].constants[player]
                 whole[player] = max(whole[player], bound)
     return Responses(relaxed, whole, by_run)
+
+
+def responses_to_shares(solver: Solver, shares: np.ndarray) -> tuple[Responses, Duals]:
+    """The period's duals if each player took part with a share of its size, and the responses."""
+    days = range(solver.case.days)
+    solver.admit(shares > 0)
+    solver.hold(0.0)
+    joined = Joined(solver, days, lambda: solver.cost, shares=shares)
+    found = joined.solve()
+    assert found.solutions is not None and found.duals is not None
+    # What is best for a share of a player is best, scaled up, for the whole of it.
+    at_full_size = Solution(found.solutions.values / joined.factors[solver.players.of_column])
+    return responses(solver, days, found.duals, optimum=at_full_size), found.duals
 
 
 def rent(solver: Solver, days: range, duals: Duals) -> np.ndarray:
