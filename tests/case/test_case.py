@@ -190,7 +190,7 @@ def test_a_case_shows_itself():
     case = small(BATTERY, name="<b>Park</b>")
     assert "1 day from 2025-01-01" in repr(case)
     assert "&lt;b&gt;Park" in case._repr_html_()
-    assert re.search(r"Buying +0.3 to 0.5 CNY/kWh", describe(case))
+    assert re.search(r"Buying +A kWh bought costs 0.3 to 0.5 CNY", describe(case))
     assert re.search(r"electric_load, kW +50.000 +50.000 +50.000", describe(case))
 
 

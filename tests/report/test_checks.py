@@ -136,8 +136,9 @@ def test_long_series_and_many_members_are_thinned_without_losing_their_extremes(
 
 def test_a_run_that_leaves_out_a_minimum_load_says_so(tmp_path):
     engine = device("cchp", 100, efficiency=0.4, min_load=0.5)
-    study = iesagg.run(tiny(engine, device("electric_load", 10, "Town")), "firm", ["A"])
-    assert "min_load" in words(page_of(study, tmp_path).select_one("p.caution:not(#verdict)"))
+    case = tiny(engine, device("electric_load", 10, "Town"))
+    study = iesagg.run(case.simplified(), "firm", ["A"])
+    assert "leave out min_load" in words(page_of(study, tmp_path).select_one(".notes"))
     assert any("leave out min_load" in line for line in headline(study))
 
 
