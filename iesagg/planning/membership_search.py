@@ -23,7 +23,7 @@ MAX_SET_ASIDE = 32
 
 def within(group: Group, radius: int) -> Requirement:
     """A trust region: a group may differ from this one in at most ``radius`` players."""
-    return Requirement(np.where(group.players, -1.0, 1.0), radius - np.count_nonzero(group.players))
+    return Requirement(np.where(group.players, -1.0, 1.0), radius - group.players.sum())
 
 
 class MembershipSearch:

@@ -114,7 +114,7 @@ class Proof:
 
     def _has_many(self) -> bool:
         """Whether cuts cannot be expected to finish the proof. With rules, only time ends it."""
-        candidates = np.count_nonzero(self.in_play[:-1])
+        candidates = int(self.in_play[:-1].sum())
         return candidates > membership_search.FEW and not self.costs.case.rules
 
     # Which groups count
@@ -129,11 +129,11 @@ class Proof:
         return required
 
     def _holding_part(self) -> list[Requirement]:
-        all_but_one = Requirement(self.signed.astype(float), np.count_nonzero(self.signed) - 1)
+        all_but_one = Requirement(self.signed.astype(float), self.signed.sum() - 1)
         return [*self._holding_anyone(), all_but_one]
 
     def _holding_all(self) -> list[Requirement]:
-        everyone = Requirement.at_least(self.signed, np.count_nonzero(self.signed))
+        everyone = Requirement.at_least(self.signed, self.signed.sum())
         return [*self._holding_anyone(), everyone]
 
     def _known(self, required: list[Requirement]) -> dict[Group, Worth]:
