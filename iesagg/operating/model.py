@@ -8,10 +8,10 @@ import pyomo.core as pyo
 from iesagg.case import Case
 from iesagg.model.cluster import Cluster
 from iesagg.model.wires import Wires
+from iesagg.operating.meter_setup import Setup
 from iesagg.operating.peaks import Peak
 from iesagg.operating.reserve import Reserve
 from iesagg.operating.resorts import Resorts
-from iesagg.operating.setup import Setup
 
 
 class OperatorsModel:
@@ -25,8 +25,8 @@ class OperatorsModel:
         case = setup.case
         if not setup.whole_period:
             # It stands for any days. Within one month, it has a single value of each peak.
-            first_of_month = case.settings.period.start.replace(day=1)
-            seen = seen.unchecked(period={"start": first_of_month, "timezone": None}).trimmed
+            mid_month = case.settings.period.start.replace(day=15)
+            seen = seen.unchecked(period={"start": mid_month}).trimmed
         self.cluster = cluster = Cluster(
             seen.unchecked(rules=()),
             limits=setup.shared,

@@ -23,7 +23,7 @@ MAX_SET_ASIDE = 32
 
 def within(group: Group, radius: int) -> Requirement:
     """A trust region: a group may differ from this one in at most ``radius`` players."""
-    return Requirement(np.where(group.players, -1.0, 1.0), radius - np.count_nonzero(group.players))
+    return Requirement(np.where(group.players, -1.0, 1.0), radius - group.players.sum())
 
 
 class MembershipSearch:
@@ -48,9 +48,12 @@ class MembershipSearch:
         self.screened: list[Group] = []
 
     def over(self, costs: GroupCosts) -> "MembershipSearch":
-        """A fresh search under other limits of the grid."""
+        """A search under other limits of the grid. It keeps the plans that those do not change."""
         search = MembershipSearch(costs, self.screen)
         search.screened = list(self.screened)
+        for group, plan in self.plans.items():
+            if costs.solved.get(group) is self.costs.solved[group] and group not in self.uneven:
+                search.plans[group] = plan
         return search
 
     @property
