@@ -53,7 +53,7 @@ def option(kind: str, power_kw: float, capital_cost: float, years: int, **more: 
 
 
 def battery(power_kw: float, energy_kwh: float, cost_per_kwh: float) -> dict:
-    store = {"energy_kwh": energy_kwh, "efficiency": 0.95, "soc_initial": 0}
+    store = {"energy_kwh": energy_kwh, "efficiency": 0.95}
     return option("battery", power_kw, cost_per_kwh * energy_kwh, 15, **store)
 
 

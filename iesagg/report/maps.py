@@ -14,6 +14,9 @@ from iesagg.network import NetworkResult
 from iesagg.report.plots import legend_above, short
 from iesagg.report.style import COLOURS, GREY, INK, site_colour
 
+#: Prices that agree to so many decimals have one colour.
+PRICE_DECIMALS = 3
+
 
 def _layout(branches: Sequence[tuple[int, int]], roomy: list[int]) -> dict[int, np.ndarray]:
     """Place buses so that distance on the page follows that along the branches (Kamada-Kawai).
@@ -88,7 +91,10 @@ def plot_network(
 
 
 def plot_site_prices(ax: Axes, case: Case, flow: NetworkResult, prices: pd.Series) -> Axes:
-    """The same map, coloured by the sites' ``prices`` in one step, whose time is their name."""
+    """The same map, coloured by the sites' ``prices`` in one step, whose time is their name.
+
+    The colours follow the order of the prices, since one of them is often far above the rest.
+    """
     branches = flow.branches[["from_bus", "to_bus"]]
     place = _draw_branches(ax, case, branches.to_numpy().tolist())
     is_full = flow.flow_kva.loc[prices.name] > 0.99 * flow.branches["rating_kva"]
@@ -97,7 +103,11 @@ def plot_site_prices(ax: Axes, case: Case, flow: NetworkResult, prices: pd.Serie
         ax.add_collection(
             LineCollection(lines, colors=COLOURS["limit"], linewidths=3, label="full branch")
         )
-    bus = {name: case.site(name).bus for name in prices.dropna().index}
+    x, y = np.transpose([place[number] for number in flow.buses.index[flow.buses["slack"]]])
+    ax.scatter(x, y, s=130, c=INK, marker="^", lw=0, zorder=2, label="grid connection")
+    prices = prices.dropna().round(PRICE_DECIMALS)
+    levels = np.unique(prices)
+    bus = {name: case.site(name).bus for name in prices.index}
     points = {name: place[number] for name, number in bus.items() if number in place}
     members = [name for name in points if name in case.candidates]
     community = [name for name in points if name in case.community]
@@ -107,11 +117,14 @@ def plot_site_prices(ax: Axes, case: Case, flow: NetworkResult, prices: pd.Serie
             ax.scatter([], [], size, "white", marker=marker, edgecolors=INK, label=label)
         x, y = np.reshape([points[name] for name in names], (-1, 2)).T
         look: Any = {"marker": marker, "edgecolors": INK, "linewidths": 0.5, "zorder": 3}
-        return ax.scatter(x, y, size, prices[names], vmin=prices.min(), vmax=prices.max(), **look)
+        ranks = np.searchsorted(levels, prices[names])
+        return ax.scatter(x, y, size, ranks, vmin=-0.5, vmax=len(levels) - 0.5, **look)
 
     mark(community, "community", marker="s", size=36)
     marks = mark(members, "member", marker="o", size=110)
     _label(ax, [(short(name), points[name]) for name in members])
     label = f"{case.settings.currency} a kWh at {prices.name:%Y-%m-%d %H:%M}"
-    ax.figure.colorbar(marks, ax=ax, label=label, shrink=0.8)
-    return legend_above(ax)
+    bar = ax.figure.colorbar(marks, ax=ax, label=label, shrink=0.8)
+    ticks = np.unique(np.linspace(0, len(levels) - 1, 6).round().astype(int))
+    bar.set_ticks(ticks.tolist(), labels=[f"{price:.{PRICE_DECIMALS}f}" for price in levels[ticks]])
+    return legend_above(ax, 2)
