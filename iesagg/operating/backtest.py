@@ -112,7 +112,8 @@ def _backtest(case: Case, members: tuple[str, ...] | None) -> Backtest:
     violations, about_the_network = _on_the_network(built, plans)
     planned_gains = None
     if perfect.found is not None:
-        planned_gains = settle_plan(perfect.case, perfect.found).table["gain_per_day"]
+        among_members = replace(perfect.found, members_given=True)
+        planned_gains = settle_plan(perfect.case, among_members).table["gain_per_day"]
     savings = plans["rolling"].savings_per_day
     return Backtest(
         case=case,

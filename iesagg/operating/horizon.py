@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from iesagg.model.ledger import of_step
-from iesagg.model.links import OVERNIGHT, links
+from iesagg.model.links import OVERNIGHT, hands_on, links
 from iesagg.operating.meter_setup import Setup
 from iesagg.operating.model import OperatorsModel
 from iesagg.operating.peaks import Peak, Steering
@@ -20,6 +20,7 @@ from iesagg.operating.reserve import RESERVE_PRICE
 from iesagg.questions.outcome import Outcome, read
 from iesagg.solving.labelled import Objective, Solution
 from iesagg.solving.rolling import RollingSolver
+from iesagg.solving.ties import tie_breaks
 
 
 class Trouble(NamedTuple):
@@ -35,19 +36,21 @@ class Trouble(NamedTuple):
 class Horizon:
     """One meter's way through the period: `begin` each day, then `plan` and `run_step` in turn."""
 
-    def __init__(self, setup: Setup, follows: bool = False) -> None:
+    def __init__(self, setup: Setup, follows: bool = False, days: int | None = None) -> None:
         self.setup = setup
         self.count = setup.case.steps_per_day
         #: The number of days in the model.
-        self.days = _days_in_model(setup)
+        self.days = days or _days_in_model(setup)
         #: The day of the period, and the step of that day that is to be run next.
         self.today = 0
         self.step = 0
-        #: What the model starts from, by site, device and quantity, unless the initial levels.
+        #: What the model starts from, by site, device and quantity, after the first day.
         self.state: pd.Series | None = None
         self.wires = setup.outside.wires
         self.trouble: list[Trouble] = []
         self._follows = follows
+        # Whether today has gone otherwise than was forecast.
+        self._surprised = False
         # The last plan, whose past is what was run; and that of each model that has been left.
         self._plan: Solution | None = None
         self._finished: list[Solution] = []
@@ -76,6 +79,9 @@ class Horizon:
         seen = self.setup.seen(self._first_day, series)
         self.model = OperatorsModel(self.setup, seen, self.wires, self._follows)
         self.solver = RollingSolver(self.model.cluster, self.model.resorts.steps)
+        self._tie_breaks = self.solver.sum_of([])
+        if not self.setup.case.days_apart:
+            self._tie_breaks = tie_breaks(self.solver)
         self._built_from = series
         self._built_with_wires = self.wires
         self._slack_steps = np.array([slack.step for slack in self.model.resorts.slacks])
@@ -105,6 +111,7 @@ class Horizon:
             self._plan = None
         self.today = day
         self.step = 0
+        self._surprised = False
         self._steerings = steerings
         self._followed: np.ndarray | None = None
         days_later = self._first_day + self.days - 1 - day
@@ -123,25 +130,52 @@ class Horizon:
         model = self.model
         solver = self.solver
         solver.release()
-        if self.state is not None:
-            solver.start_from(self.state.reindex(model.states).to_numpy())
-        last_day = min(self.days, self.setup.case.days - self._first_day) - 1
-        solver.set_bounds(model.resorts.levels_not_due(last_day), -np.inf, np.inf)
-        solver.lift(model.reserve.needless(self.today, self._todays_steps))
+        self._set_ends()
+        solver.do_without(model.reserve.needless(self.today, self._todays_steps))
         if self._followed is not None:
             solver.pin([model.resorts.planned[t] for t in self._todays_steps], self._followed)
 
         rates = [peak.calendar.rate(self.today) for peak in model.peaks]
-        self._penalties = self._price_failures(self.today, rates)
+        self._penalties = self._price_failures(self.today, rates) + self._tie_breaks
         for peak, steering in zip(self.steered, self._steerings, strict=True):
             self._penalties += self._steer(peak, steering)
+
+    def _set_ends(self) -> None:
+        """Say what the model starts from, and where it should leave the stores."""
+        solver = self.solver
+        resorts = self.model.resorts
+        solver.do_without(resorts.block.cycle)
+        last_midnight = self._first_day + self.days
+        for store in resorts.stores:
+            solver.pin(store.installed.block.stored_before, store.start_kwh)
+            for midnight, due in enumerate(store.due, self._first_day + 1):
+                solver.set_bounds(due, *store.due_between(self.setup.case, midnight, last_midnight))
+        if self.state is not None:
+            solver.start_from(self.state.reindex(self.model.states).to_numpy())
+
+    def _lenient_steps(self, has_peak: bool) -> list[int]:
+        """The steps after which a store may miss its level, if that saves enough.
+
+        The period's last is not among them, or a policy could gain by what it began with.
+        """
+        case = self.setup.case
+        steps = []
+        if self.days > 1 and self._first_day + self.days < case.days:
+            steps.append(self.days * self.count - 1)
+        # A wrong forecast should not set the month's peak, when tomorrow can make up for it.
+        can_make_up = self._surprised and self.today + 1 < case.days
+        if has_peak and (can_make_up or case.days_apart):
+            steps.append(self._todays_steps[-1])
+        return steps
 
     def _price_failures(self, day: int, peak_rates: Sequence[float]) -> Objective:
         """The cost of the slacks and of eating the reserve, if a kW of each peak costs so much."""
         model = self.model
         known = self.setup.seen(day, self.setup.record.forecast(day))
         by_meter = pd.Series(peak_rates, dtype=float).groupby([p.owner for p in model.peaks]).sum()
-        self._slack_prices = model.resorts.prices(known, max(by_meter, default=0.0))
+        peak_rate = max(by_meter, default=0.0)
+        lenient = self._lenient_steps(has_peak=peak_rate > 0)
+        self._slack_prices = model.resorts.prices(known, peak_rate, lenient)
         reserve_price = known.step_hours * RESERVE_PRICE * np.abs(known.buy_price).mean()
         slack = self.solver.sum_of(model.cluster.model.slack, self._slack_prices)
         return slack + self.solver.sum_of(model.reserve.block.eaten, reserve_price)
@@ -150,7 +184,7 @@ class Horizon:
         """Bound a peak as the steering says. The result is what the peak costs today."""
         solver = self.solver
         block = peak.block
-        solver.lift(peak.needless(self.today))
+        solver.do_without(peak.needless(self.today))
         solver.set_bounds(peak.capacity.variable, steering.paid_kw, np.inf)
         solver.set_bounds(block.next_peak, steering.next_paid_kw, np.inf)
         solver.set_bounds(block.tier, 0, steering.tiers.width_kw)
@@ -166,17 +200,32 @@ class Horizon:
 
         ``margin_kw`` is the reserve to keep, by meter and step.
         """
+        so_far = np.s_[:, : self.step + 1]
+        forecast = self.setup.record.forecast(self.today)
+        if not self._surprised and not np.array_equal(today[so_far], forecast[so_far]):
+            self._surprised = True
+            self._set_day()
         series = self._series(today)
         if self._is_outdated(series):
             self._build_again(series)
         solver = self.solver
         cost = self._show(series)
+        self._trip_from_yesterday(today)
         solver.pin(self.model.reserve.margins(self._todays_steps), margin_kw)
         # What fails now is certain, and counts twice. What would fail later is only expected.
         now = self._todays_steps[self.step]
         certain = np.where(self._slack_steps == now, self._slack_prices, 0)
         penalties = self._penalties + solver.sum_of(self.model.cluster.model.slack, certain)
-        self._plan = solver.plan(cost, penalties, self._plan, now)
+        steps_in_period = (self.setup.case.days - self._first_day) * self.count
+        self._plan = solver.plan(cost, penalties, self._plan, range(now, steps_in_period))
+
+    def _trip_from_yesterday(self, today: np.ndarray) -> None:
+        """What goes out of service in the model's first step depends on the day before it."""
+        if self.model.trips and self._first_day > 0:
+            yesterday = self.setup.record.happened(self.today - 1)
+            both_days = self.setup.seen(self.today - 1, np.hstack([yesterday, today]))
+            for trip in self.model.trips:
+                self.solver.pin(trip.variable[0], trip.most(both_days)[1, 0])
 
     def _show(self, series: np.ndarray) -> Objective:
         """Give the solver these series. The result is the ledger's cost, but for steered peaks."""
@@ -194,7 +243,7 @@ class Horizon:
         """Do what the plan says for the present step, and note what fails in it."""
         assert self._plan is not None
         cluster = self.model.cluster
-        time = self.setup.case.times[self.today * self.count + self.step]
+        case = self.setup.case
         amounts = self.solver.read(self._plan, cluster.model.slack)
         used_now = (self._slack_steps == self._todays_steps[self.step]) & (amounts > 0)
         for place in np.flatnonzero(used_now):
@@ -202,6 +251,8 @@ class Horizon:
             kwh = amounts[place] * slack.kwh
             if self.model.resorts.is_trouble(slack) and kwh > 10 * cluster.scale.noise_kw:
                 kind = "breached" if slack.resort == "forced" else slack.resort
+                step = self.model.resorts.step_of_failure(place, case, self.today)
+                time = case.times[self.today * self.count + step]
                 self.trouble.append(Trouble(time, slack.site, kind, slack.what, kwh))
         self.step += 1
 
@@ -227,19 +278,17 @@ class Horizon:
     def peaks_in_hindsight(self, day: int, shares: np.ndarray) -> np.ndarray:
         """The peaks that one day by itself would have bought, at each share of their charges.
 
-        The result has a row for each share, and a column for each steered peak.
+        The model must have one day, in which each store ends where it began. The result has a row
+        for each share, and a column for each steered peak.
         """
         model = self.model
         solver = self.solver
         self.today = day
         solver.release()
-        solver.set_bounds(model.resorts.levels_not_due(0), -np.inf, np.inf)
-        solver.lift(model.reserve.block.kept)
-        for peak in self.steered:
-            solver.lift([peak.term_block.under_peak[t] for t in peak.imported if t >= self.count])
+        solver.do_without(model.reserve.block.kept)
         charges = [peak.calendar.charge for peak in self.steered]
         penalties = self._price_failures(day, charges)
-        cost = self._show(np.tile(self.setup.record.happened(day), self.days))
+        cost = self._show(self.setup.record.happened(day))
         peaks = [peak.capacity.variable for peak in self.steered]
         full_charges = solver.sum_of(peaks, charges)
         plans = [solver.relaxed_plan(cost, penalties + share * full_charges) for share in shares]
@@ -250,5 +299,7 @@ def _days_in_model(setup: Setup) -> int:
     case = setup.case
     if setup.whole_period:
         return case.days
-    spans_midnight = case.settings.period.storage == "period" or OVERNIGHT in links(case)
+    found = links(case)
+    pays_for_starts = "start_cost" in found and not case.days_apart
+    spans_midnight = hands_on(case) or OVERNIGHT in found or pays_for_starts
     return min(2, case.days) if spans_midnight else 1

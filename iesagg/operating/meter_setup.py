@@ -10,6 +10,7 @@ from iesagg.model.cluster import Cluster
 from iesagg.model.links import OWN_KINDS, RULES, links
 from iesagg.model.wires import Wires
 from iesagg.operating.forecast import Record, read_record
+from iesagg.operating.levels import StoredKwh
 
 
 class Outside(NamedTuple):
@@ -33,16 +34,26 @@ class Setup(NamedTuple):
     outside: Outside
     #: Whether the reader's code needs a model of the whole period, and not of a day or two.
     whole_period: bool
+    #: Where the plan that the policies are compared with begins, if there is one.
+    levels: StoredKwh
 
     @classmethod
-    def of(cls, case: Case, outside: Outside | None, exact: bool = False) -> "Setup":
+    def of(
+        cls,
+        case: Case,
+        outside: Outside | None,
+        exact: bool = False,
+        levels: StoredKwh | None = None,
+    ) -> "Setup":
         """Without an ``outside``, it is a site alone. If ``exact``, no forecast is wrong."""
         case = in_fixed_order(case)
         record = record_of(case, exact)
         # A plan can be given no series but those on record, so it cannot see what happens.
         case = case.without_series(*(set(case._series) - set(record.names))).trimmed
         shared = outside is not None
-        return cls(case, record, shared, outside or Outside(), needs_whole_period(case))
+        return cls(
+            case, record, shared, outside or Outside(), needs_whole_period(case), levels or {}
+        )
 
     def seen(self, first_day: int, values: np.ndarray) -> Case:
         """The case over some whole days, if the record's series had these values."""

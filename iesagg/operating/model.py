@@ -39,7 +39,7 @@ class OperatorsModel:
         cluster.model.operators_terms = added = pyo.Block()
 
         added.resorts = pyo.Block()
-        self.resorts = Resorts(added.resorts, cluster)
+        self.resorts = Resorts(added.resorts, cluster, setup.levels)
         if follows:
             self.resorts.tie_to_a_plan(steps)
 
@@ -54,6 +54,8 @@ class OperatorsModel:
         self.reserve = Reserve(added.reserve, cluster, self.peaks, steps)
         if case.has_readers_code:
             self.resorts.loosen_readers_code(cluster.add_rules(case.rules))
+        #: By how much outages let devices exceed their ramps.
+        self.trips = [each for each in span.bounded if each.variable.local_name == "tripped"]
         #: What each of the wires' limits leaves to the cluster, by step.
         self.rooms = [slot.room for slot in getattr(cluster.model.wires, "slot", {}).values()]
 

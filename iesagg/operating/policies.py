@@ -7,6 +7,7 @@ import numpy as np
 
 from iesagg.model.ledger import METER
 from iesagg.model.site import fixed_demand
+from iesagg.operating.costs import with_refill
 from iesagg.operating.forecast import Outlook
 from iesagg.operating.horizon import Horizon, Trouble
 from iesagg.operating.meter_setup import Setup
@@ -37,7 +38,7 @@ def learn_peaks(setup: Setup) -> Curves:
     """
     if not setup.case.charged or setup.whole_period:
         return []
-    horizon = Horizon(setup)
+    horizon = Horizon(setup, days=1)
     curves: list[dict[int, np.ndarray]] = [{} for _ in horizon.steered]
     for day in filter(setup.record.complete, setup.record.days):
         happened = setup.record.happened(day)
@@ -75,7 +76,8 @@ def operate(setup: Setup, curves: Curves, policy: str) -> Run:
             imported_kw[k, day] = horizon.today_of(peak.imported)
         if steerings and horizon.steered[0].owner == METER:
             guesses[day] = steerings[0].guess_kw
-    return Run(horizon.outcome(), horizon.trouble, guesses)
+    outcome = with_refill(case, horizon.outcome(), horizon.model.resorts.stores)
+    return Run(outcome, horizon.trouble, guesses)
 
 
 def _has_nothing_to_decide(setup: Setup, day: int) -> bool:

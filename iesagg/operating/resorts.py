@@ -3,7 +3,7 @@
 Every rule that forecast errors can make impossible has a slack, so there is always a solution.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from iesagg.model.cluster import Cluster
 from iesagg.model.limits import GRID_LIMITS
 from iesagg.model.site import SHIFTERS, Installed
 from iesagg.model.slack import ABOVE, BELOW, Slack, Slacks
+from iesagg.operating.levels import Store, StoredKwh, starting_level
 
 #: The kinds of slack, from the first resort to the last, and their prices as multiples of one
 #: that outbids every real cost. ``missed`` is a level at midnight; ``strayed`` is a departure
@@ -23,8 +24,8 @@ from iesagg.model.slack import ABOVE, BELOW, Slack, Slacks
 RESORTS = {"missed": 1, "strayed": 3, "breached": 10, "unmet": 100, "forced": 3000}
 #: That price is this many times the day's most expensive kWh, plus the charges on the peak.
 OUTBID = 100
-#: To hold the peak, a store may miss its level at midnight at this many times that kWh.
-MISS_FOR_PEAK = 10
+#: Where a store may miss its level to save money, a kWh of that costs this many times that kWh.
+LENIENT_MISS = 10
 #: The families of device that move energy in time.
 MOVERS = ("store", *SHIFTERS)
 
@@ -32,7 +33,7 @@ MOVERS = ("store", *SHIFTERS)
 class Resorts:
     """Makes a cluster's model elastic. The variables that it adds go in ``block``."""
 
-    def __init__(self, block: pyo.Block, cluster: Cluster) -> None:
+    def __init__(self, block: pyo.Block, cluster: Cluster, levels: StoredKwh) -> None:
         self.block = block
         self.cluster = cluster
         self.slacks = Slacks(cluster)
@@ -40,20 +41,21 @@ class Resorts:
         self._steps = ComponentMap()
         #: For each slack in a reader's code, by its place: about how many kWh a unit of it frees.
         self._readers_kwh: dict[int, float] = {}
-        #: By day of the model: each store, and the level at which it is due at the day's end.
-        self._due: list[list[tuple[Installed, Any]]] = []
+        #: For each slack of vehicles that park overnight, by its place: their wall clock's step.
+        self._departures: dict[int, int] = {}
         #: By step: the flows that `tie_to_a_plan` ties, and the values that they are tied to.
         self.moving: dict[int, list[Any]] = {}
         self.planned: dict[int, list[Any]] = {}
         block.target = pyo.VarList()
         block.on_target = pyo.ConstraintList()
+        #: Each store ends the first day where it began. That is only for a day taken by itself.
+        block.cycle = pyo.ConstraintList()
 
         for installed in cluster.devices:
             self._loosen_daily_energy(installed)
             self._loosen_own_rules(installed)
-        for day in cluster.span.days:
-            stores = [each for each in cluster.devices if hasattr(each.block, "levels")]
-            self._due.append([(store, self._loosen_level(store, day[-1])) for store in stores])
+        with_levels = [each for each in cluster.devices if hasattr(each.block, "levels")]
+        self.stores = [self._loosen_levels(each, levels) for each in with_levels]
         self._loosen_limits()
 
     @property
@@ -68,25 +70,30 @@ class Resorts:
         """A flexible load may not be made up, and vehicles may leave without their energy."""
         site, device, block = installed
         span = self.cluster.span
+        departure = 0
         if device.family == "flexible_load":
             constraints = block.made_up
-            deadline = -1
             kwh = span.hours
         elif device.family == "vehicles":
             constraints = block.charged
-            deadline = span.period.departure(device) - 1
+            departure = span.period.departure(device)
             kwh = 1.0
         else:
             return
+        first_place = len(self.slacks)
         for day, constraint in constraints.items():
-            step = span.days[day][deadline]
+            step = span.days[day][departure - 1]
             self.slacks.loosen(constraint, Slack("unmet", site, device.name, step, kwh), BELOW)
             surplus = Slack("breached", site, f"surplus {device.name}", step, kwh)
             self.slacks.loosen(constraint, surplus, ABOVE)
-        if block.component("ends_meet") is not None:
-            # The end of the period cannot change its start. Both are as after one evening.
-            block.del_component("ends_meet")
-            block.stored_before.bounds = block.levels.initial, block.levels.initial
+        if departure:
+            self._departures |= dict.fromkeys(range(first_place, len(self.slacks)), departure)
+
+    def step_of_failure(self, place: int, case: Case, day: int) -> int:
+        """The step of a day that a slack is about. In summer, vehicles leave before its own."""
+        if place in self._departures:
+            return int(case.in_standard_time(self._departures[place])[day] - 1) % case.steps_per_day
+        return self.slacks[place].step % case.steps_per_day
 
     def _loosen_own_rules(self, installed: Installed) -> None:
         """A ramp may be overridden by a series, and a leaking store may be unable to charge."""
@@ -100,15 +107,19 @@ class Resorts:
                 forced = Slack("forced", site, f"soc_min of {device.name}", t, 1.0)
                 self.slacks.loosen(stored_energy, forced, ABOVE)
 
-    def _loosen_level(self, store: Installed, step: int) -> Any:
-        """Let a store miss its level at the end of this step. The result is that level."""
-        stored = store.block.stored[step]
-        levels = store.block.levels
-        if stored.lb == stored.ub:
-            stored.bounds = levels.least, levels.most
-        due = self._aim(stored, Slack("missed", store.site, store.device.name, step, 1.0))
-        due.bounds = levels.initial, levels.initial
-        return due
+    def _loosen_levels(self, store: Installed, planned: StoredKwh) -> Store:
+        """Replace what the model says of a store's ends by a level at each midnight, to aim at."""
+        site, device, block = store
+        for name in "opening", "closing", "back":
+            block.del_component(name)
+        due = []
+        for day in self.cluster.span.days:
+            stored = block.stored[day[-1]]
+            if stored.lb == stored.ub:
+                stored.bounds = block.levels.least, block.levels.most
+            due.append(self._aim(stored, Slack("missed", site, device.name, day[-1], 1.0)))
+        self.block.cycle.add(due[0] == block.stored_before)
+        return Store(store, starting_level(store, planned), due)
 
     def _aim(self, variable: Any, miss: Slack) -> Any:
         """A new target, which the variable equals but for a slack. It is free until it is set."""
@@ -116,17 +127,6 @@ class Resorts:
         self._steps[target] = miss.step
         self.slacks.loosen(self.block.on_target.add(variable - target == 0), miss, BELOW, ABOVE)
         return target
-
-    def levels_not_due(self, last_day: int) -> list[Any]:
-        """The levels at midnight that do not count, if the plan ends with this day of the model."""
-        span = self.cluster.span
-        not_due = []
-        for day, stores in enumerate(self._due):
-            for store, level in stores:
-                carries_over = span.unbroken or store.device.family == "vehicles"
-                if day > last_day or (day < last_day and carries_over):
-                    not_due.append(level)
-        return not_due
 
     def _loosen_limits(self) -> None:
         cluster = self.cluster
@@ -195,17 +195,19 @@ class Resorts:
         tangents = self.cluster.wires.tangents if self.cluster.wires else ()
         return slack.resort != "strayed" and slack.what not in tangents
 
-    def prices(self, today: Case, peak_rate: float) -> np.ndarray:
-        """What a unit of each slack costs on this day, if a kW of peak costs ``peak_rate``."""
+    def prices(self, today: Case, peak_rate: float, lenient: Collection[int]) -> np.ndarray:
+        """What a unit of each slack costs on this day, if a kW of peak costs ``peak_rate``.
+
+        After the ``lenient`` steps, a store's level may be missed to save enough money.
+        """
         expensive = _most_expensive_kwh(today)
         outbids = OUTBID * expensive + peak_rate / today.step_hours
-        per_kwh = {resort: multiple * outbids for resort, multiple in RESORTS.items()}
-        if peak_rate:
-            per_kwh["missed"] = MISS_FOR_PEAK * expensive
-        prices = [
-            per_kwh[slack.resort] * self._readers_kwh.get(place, slack.kwh)
-            for place, slack in enumerate(self.slacks)
-        ]
+        prices = []
+        for place, slack in enumerate(self.slacks):
+            per_kwh = RESORTS[slack.resort] * outbids
+            if slack.resort == "missed" and slack.step in lenient:
+                per_kwh = LENIENT_MISS * expensive
+            prices.append(per_kwh * self._readers_kwh.get(place, slack.kwh))
         return np.array(prices)
 
 

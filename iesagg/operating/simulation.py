@@ -10,8 +10,9 @@ import pandas as pd
 from iesagg.case import Case
 from iesagg.errors import Infeasible
 from iesagg.model.sizes import annuities, as_built, shares_in
-from iesagg.operating.costs import with_capital, with_refill
+from iesagg.operating.costs import with_capital
 from iesagg.operating.horizon import Trouble
+from iesagg.operating.levels import final_levels
 from iesagg.operating.meter_setup import Outside, Setup, only, unscreened
 from iesagg.operating.policies import Run, learn_peaks, operate
 from iesagg.operating.resorts import MOVERS
@@ -40,9 +41,18 @@ class Result(NamedTuple):
 
 
 def simulate(
-    together: Case, apart: Case, outside: Outside, policies: Sequence[str]
+    together: Case,
+    apart: Case,
+    outside: Outside,
+    policies: Sequence[str],
+    planned: LeastCost | None = None,
 ) -> dict[str, Result]:
-    """Run the sites by each policy. The two cases differ only in what has been built."""
+    """Run the sites by each policy. The two cases differ only in what has been built.
+
+    Stores begin where they do in the ``planned`` cluster, or in its sites' baselines.
+    """
+    levels = final_levels(planned.plan.dispatch) if planned else None
+    levels_alone = final_levels(planned.baselines.dispatch) if planned else None
     exact = "foresight" in policies
     given = {
         name: given_outcome(apart, name).cost_per_day
@@ -50,8 +60,8 @@ def simulate(
         if has_given_flows(apart, name)
     }
     names = [name for name in (*apart.candidates, *apart.community) if name not in given]
-    setups = [Setup.of(together, outside, exact)]
-    setups += [Setup.of(only(apart, [name]), None, exact) for name in names]
+    setups = [Setup.of(together, outside, exact, levels)]
+    setups += [Setup.of(only(apart, [name]), None, exact, levels_alone) for name in names]
     curves = spread(learn_peaks, [(setup,) for setup in setups], "Earlier peaks")
     tasks = [(*meter, policy) for meter in zip(setups, curves, strict=True) for policy in policies]
     runs = spread(operate, tasks, "Policies")
@@ -61,10 +71,10 @@ def simulate(
         cluster, *sites = runs[k :: len(policies)]
         alone = dict(given)
         trouble_alone: list[Trouble] = []
-        for name, setup, run in zip(names, setups[1:], sites, strict=True):
-            alone[name] = with_refill(setup.case, run.outcome).cost_per_day
+        for name, run in zip(names, sites, strict=True):
+            alone[name] = run.outcome.cost_per_day
             trouble_alone += run.trouble
-        outcome = _in_order_of(together, with_refill(together, cluster.outcome))
+        outcome = _in_order_of(together, cluster.outcome)
         results[policy] = Result(together, cluster._replace(outcome=outcome), alone, trouble_alone)
     return results
 
@@ -139,7 +149,7 @@ def run_policies(case: Case, inside: Case, perfect: Hindsight) -> dict[str, Resu
     together = as_built(inside, perfect.built)
     apart = as_built(inside, perfect.built_alone)
     results = {"idle": idle(together)}
-    results |= simulate(together, apart, outside, ["day_ahead", "rolling"])
+    results |= simulate(together, apart, outside, ["day_ahead", "rolling"], perfect.found)
     if inside.options:
         results["idle"] = results["idle"]._replace(alone=idle(apart).alone)
         capital = annuities(inside, perfect.built)

@@ -29,6 +29,10 @@ class RollingSolver(Solver):
         self._row_step = np.zeros(len(program.row_lower))
         step_of_each_entry = self._column_step[program.coefficients.indices]
         np.maximum.at(self._row_step, program.row_of_each_entry(), step_of_each_entry)
+        # The last step of each row, if variables that have no step are left aside.
+        self._row_reach = np.zeros(len(program.row_lower))
+        known_steps = np.where(np.isfinite(step_of_each_entry), step_of_each_entry, 0)
+        np.maximum.at(self._row_reach, program.row_of_each_entry(), known_steps)
         self._built_limits = np.array([program.row_lower, program.row_upper])
 
         # A relative gap would grow with the penalties, and with the charges for a whole month.
@@ -38,7 +42,7 @@ class RollingSolver(Solver):
         program.branch_only(brief=True)
 
     def release(self) -> None:
-        """Undo every pin, bound and `lift`. The next solve still starts from the last."""
+        """Undo every pin, bound and `do_without`. The next solve still starts from the last."""
         program = self.program
         self._bounds = self._built_bounds.copy()
         self._send_bounds(np.arange(len(program.lower), dtype=np.int32))
@@ -46,8 +50,8 @@ class RollingSolver(Solver):
         changed = np.flatnonzero((program.row_lower != lower) | (program.row_upper != upper))
         program.set_row_bounds(changed, lower[changed], upper[changed])
 
-    def lift(self, constraints: Components) -> None:
-        """Do without some constraints."""
+    def do_without(self, constraints: Components) -> None:
+        """Lift some constraints."""
         self.set_limits(constraints, -np.inf, np.inf)
 
     def state_after(self, solution: Solution, step: int) -> np.ndarray:
@@ -65,13 +69,17 @@ class RollingSolver(Solver):
         return [Solution(np.where(places >= 0, each.values[places], 0.0)) for each in solutions]
 
     def plan(
-        self, cost: Objective, penalties: Objective, earlier: Solution | None = None, now: int = 0
+        self, cost: Objective, penalties: Objective, earlier: Solution | None, steps: range
     ) -> Solution:
-        """The least cost and penalties, with the steps before ``now`` as in the ``earlier`` plan.
+        """The least cost and penalties of some steps, with those before as in the ``earlier`` plan.
 
-        That plan's switches are kept if no others can save much.
+        That plan's switches are kept if no others can save much. Later steps have no say, and
+        their values mean nothing.
         """
-        self._aim_at(cost, penalties)
+        now = steps.start
+        later = np.isfinite(self._column_step) & (self._column_step >= steps.stop)
+        self._aim_at(_free(cost, later), _free(penalties, later))
+        self._lift_rows(self._row_reach >= steps.stop)
         if earlier is None:
             return self._best(None)
         past = self._column_step < now
@@ -96,8 +104,12 @@ class RollingSolver(Solver):
         values = np.where(program.integer, earlier.values.round(), earlier.values)[past]
         program.set_bounds(np.flatnonzero(past).astype(np.int32), values, values)
         # The past needs no checking, and its rounding must not make the future infeasible.
+        self._lift_rows(self._row_step < now)
+
+    def _lift_rows(self, needless: np.ndarray) -> None:
+        program = self.program
         held = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
-        program.set_row_bounds(np.flatnonzero(held & (self._row_step < now)), -np.inf, np.inf)
+        program.set_row_bounds(np.flatnonzero(held & needless), -np.inf, np.inf)
 
     def _best(self, earlier: Solution | None) -> Solution:
         program = self.program
@@ -118,6 +130,11 @@ class RollingSolver(Solver):
         with self.relaxed(self.solution()):
             program.solve()
             return self.solution()
+
+
+def _free(objective: Objective, columns: np.ndarray) -> Objective:
+    """The objective if the marked columns cost nothing."""
+    return Objective(np.where(columns, 0.0, objective.costs), objective.constants)
 
 
 def _labels(solver: Solver) -> list[tuple[str, Any]]:

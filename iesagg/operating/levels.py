@@ -1,0 +1,58 @@
+"""Where stores begin, and where a plan must leave them.
+
+A store begins the period at its *starting level*, and must end the period there. A horizon that
+ends sooner should leave at least that much in it, and may leave more. So no plan empties a store
+only because it cannot see further.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from iesagg.case import Case
+from iesagg.model.site import Installed
+
+#: What stores, buildings and parked vehicles hold, in kWh, by site and device.
+StoredKwh = Mapping[tuple[str, str], float]
+
+
+def final_levels(dispatch: pd.DataFrame | None) -> StoredKwh:
+    """Where a dispatch ends. A least-cost plan is a cycle, so that is also where it begins."""
+    if dispatch is None:
+        return {}
+    rows = dispatch.dropna(subset="stored_kwh")
+    return dict(
+        zip(zip(rows["site"], rows["device"], strict=True), rows["stored_kwh"], strict=True)
+    )
+
+
+def starting_level(store: Installed, planned: StoredKwh) -> float:
+    """The plan's level. Without a plan, it is the case's, or else half-way between the limits."""
+    levels = store.block.levels
+    unplanned = (levels.least + levels.most) / 2 if levels.initial is None else levels.initial
+    kwh = planned.get((store.site, store.device.name), unplanned)
+    return float(np.clip(kwh, levels.least, levels.most))
+
+
+class Store(NamedTuple):
+    """A device with a level, in an operator's model."""
+
+    installed: Installed
+    start_kwh: float
+    #: For each day of the model, a variable: the level at which it is due at that day's end.
+    due: list[Any]
+
+    def due_between(self, case: Case, midnight: int, last_midnight: int) -> tuple[float, float]:
+        """The least and the most that it should hold after so many days of the period.
+
+        The horizon ends at ``last_midnight``.
+        """
+        daily = case.days_apart or case.settings.period.storage == "day"
+        back_every_night = daily and self.installed.device.family != "vehicles"
+        if midnight == case.days or back_every_night:
+            return self.start_kwh, self.start_kwh
+        if midnight == last_midnight:
+            return self.start_kwh, np.inf
+        return -np.inf, np.inf
