@@ -158,7 +158,8 @@ def cluster() -> dict[str, Any]:
             "The cluster's lab needs positive prices, at which no site alone curtails."
         )
     # Only under a fee does a programme count what is shared. The page can then lower it to zero.
-    at = {"demand_charge": charge, "sharing_fee": 2.0}
+    # Above the network charge the meter would need switches, so the page's slider ends there.
+    at = {"demand_charge": charge, "sharing_fee": 0.125}
     day, names = build(**at), case.candidates
     joins = [name in lab_cases.MEMBERS for name in names]
     return {

@@ -23,7 +23,7 @@ def by_rows(matrix: sparse.csr_array) -> dict[str, np.ndarray]:
     return {"starts": matrix.indptr, "indices": matrix.indices, "values": matrix.data}
 
 
-def _slopes(base: Snapshot, lowered: Snapshot) -> dict[str, list[tuple[int, float]]]:
+def _slopes(base: Snapshot, lowered: Snapshot, step: float) -> dict[str, list[tuple[int, float]]]:
     """What each cost and bound gains for one unit of a setting, as pairs of index and slope."""
     ours, theirs = base.coefficients, lowered.coefficients
     if ours.shape != theirs.shape or (ours != theirs).nnz:
@@ -32,7 +32,7 @@ def _slopes(base: Snapshot, lowered: Snapshot) -> dict[str, list[tuple[int, floa
     for name, vector in base.vectors.items():
         other = lowered.vectors[name]
         if moved := np.flatnonzero(vector != other).tolist():
-            slopes[name] = [(i, float(vector[i] - other[i])) for i in moved]
+            slopes[name] = [(i, float(vector[i] - other[i]) / step) for i in moved]
     return slopes
 
 
@@ -40,12 +40,18 @@ def programme(build: Callable[..., Snapshot], **at: float | Sequence[float]) -> 
     """The LP that ``build(**at)`` gives, and the slopes of its numbers in each setting.
 
     The numbers must be affine in the settings. We find the slopes by lowering each setting, or each
-    entry of a list, by one. So the page can set up any other LP without knowing what a row means.
+    entry of a list, by one; and a small setting by half of it. So the page can set up any other LP
+    without knowing what a row means.
     """
     base, slopes = build(**at), {}
     for name, value in at.items():
-        lowered = value - np.eye(len(value)) if isinstance(value, Sequence) else [value - 1]
-        slopes[name] = [_slopes(base, build(**at | {name: each})) for each in lowered]
+        if isinstance(value, Sequence):
+            step = 1.0
+            lowered = list(value - np.eye(len(value)))
+        else:
+            step = value / 2 if 0 < value < 1 else 1.0
+            lowered = [value - step]
+        slopes[name] = [_slopes(base, build(**at | {name: each}), step) for each in lowered]
     return {
         "matrix": by_rows(base.coefficients),
         "vectors": base.vectors,

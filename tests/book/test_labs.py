@@ -186,7 +186,7 @@ def test_try_the_lower_bound_all_day(fresh):
         ([], 10, 300, 0),
         (["IES1", "IES9"], 0, 0, 0),
         (["IES5", "IES8", "IES10"], 72, 600, 0.05),
-        (EVERYONE, 52, 100, 0.2),  # The fee is above the network charge.
+        (EVERYONE, 52, 100, 0.14),  # The fee takes nearly all of the network charge.
     ],
 )
 def test_the_clusters_day_is_the_packages_plan(fresh, members, charge, joining, fee):
