@@ -85,7 +85,7 @@ def test_every_kind_of_run_has_a_page(browser, tmp_path, model, members, says):
     ("base_mva", "says"), [(1, "breaks a limit"), (0.001, "no solution in 24 of 24 steps")]
 )
 def test_a_network_in_trouble_is_flagged(tmp_path, base_mva, says):
-    case = small_case().replace(network={"base_mva": base_mva})
+    case = small_case().replace(network={"base_mva": base_mva, "enforce": False})
     write_results(run(case, "firm", NAMES[:1]), tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert says in page and "stays within" not in page
