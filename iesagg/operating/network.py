@@ -18,7 +18,7 @@ from iesagg.network.holding import excess_of
 from iesagg.network.reading import feeder_of
 from iesagg.network.sensitivity import linearise
 from iesagg.operating.horizon import Horizon
-from iesagg.operating.setup import Setup
+from iesagg.operating.meter_setup import Setup
 from iesagg.questions.outcome import Outcome
 from iesagg.tolerance import NOISE
 
