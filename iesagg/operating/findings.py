@@ -44,8 +44,8 @@ def _about_trouble(trouble: pd.DataFrame) -> Findings:
             sentences.append(f"Under {policy}, a limit is breached: {_where(rows)}.")
         elif policy == "rolling":
             found.notes.append(
-                f"Under rolling, stores miss their due level at midnight by {_where(rows)}. A miss "
-                "is carried into the next day, and what is short at the end is charged for."
+                f"Under rolling, stores miss the level at which they are due by {_where(rows)}. "
+                "They go on from where they are, and what is short at the end is charged for."
             )
     return found
 

@@ -98,7 +98,7 @@ class Hindsight(NamedTuple):
     @classmethod
     def of(cls, case: Case, members: Sequence[str] | None) -> "Hindsight":
         try:
-            return cls(case, least_cost(case, members))
+            return cls(case, least_cost(case, members, price_limits=False))
         except Infeasible as error:
             return cls(case, None, str(error))
 

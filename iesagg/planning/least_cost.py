@@ -64,8 +64,13 @@ class LeastCost:
         return power_flow(self.costs.case)
 
 
-def least_cost(case: Case, members: Iterable[str] | str | None = None) -> LeastCost:
-    """Find the plan, with a bound that proves its gap. ``members`` fixes who joins."""
+def least_cost(
+    case: Case, members: Iterable[str] | str | None = None, price_limits: bool = True
+) -> LeastCost:
+    """Find the plan, with a bound that proves its gap. ``members`` fixes who joins.
+
+    To ``price_limits`` takes a second search, without them. Otherwise they seem to cost nothing.
+    """
     given = None if members is None else Group.of(case, candidate_names(case, members))
     if case.enforced:
         check_network(case)
@@ -77,10 +82,12 @@ def least_cost(case: Case, members: Iterable[str] | str | None = None) -> LeastC
         choice = _choose_or_refuse(search, given)
 
     costs = choice.search.costs
-    free = _choose_without_limits(first, given)
-    if free is not first:
-        costs.earlier += free.search.costs.solved.items()
-    without_limits = _compare(choice, free)
+    without_limits = WithoutLimits(choice.group.members)
+    if price_limits:
+        free = _choose_without_limits(first, given)
+        if free is not first:
+            costs.earlier += free.search.costs.solved.items()
+        without_limits = _compare(choice, free)
     savings = choice.plan.savings_per_day
     is_proven = choice.bound - savings <= _rounding(costs)
     reversed_choices = reversals(choice.search, choice.group, without_limits.members)

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from iesagg.operating.backtest import Backtest
+from iesagg.operating.meter_setup import needs_whole_period
 from iesagg.report import backtest_plots as plots
 from iesagg.report.backtest import verdict, worst_day
 from iesagg.report.layout import ITEM_NAMES, draw, fill
@@ -13,6 +14,7 @@ from iesagg.report.layout import ITEM_NAMES, draw, fill
 def render(result: Backtest, summary: dict[str, Any]) -> str:
     """The page, given the backtest and its summary."""
     case = result.case
+    dispatch = result.plans["rolling"].dispatch
     day, _ = worst_day(result)
     figures = {
         "costs": draw(lambda ax: plots.plot_extra_costs(ax, result)),
@@ -33,6 +35,8 @@ def render(result: Backtest, summary: dict[str, Any]) -> str:
         summary=summary,
         figures=figures,
         verdict=verdict(result),
+        has_levels=dispatch is not None and dispatch["stored_kwh"].notna().any(),
+        whole_period=needs_whole_period(case),
         item_names=ITEM_NAMES,
         months=months.to_dict("index"),
         trouble=trouble.to_dict("index"),

@@ -94,6 +94,8 @@ def test_exact_forecasts_cost_what_perfect_foresight_does(seed):
 @pytest.mark.parametrize("features", [{}, {"switches": True, "storage": "period"}])
 def test_every_policy_replays_against_what_happened(features, monkeypatch):
     case = with_history(4, 2, demand_charge=30, **features)
+    # Vehicles that put off charging could be let down by the last hour's chargers.
+    case = case.with_series(there_forecast=case.series["there"])
     result = backtest(case, case.candidates)
 
     def carried(unit, eta, into, out, level, hours):
@@ -147,7 +149,7 @@ def test_a_missed_level_is_carried_and_what_is_short_at_the_end_is_charged():
         device("thermal_tank", 10, energy_kwh=20, cost_per_kwh=0.01),
         series={"heat": hours(0, h23=14), "heat_forecast": 0},
         price=hours(1, h23=2),
-        period={"days": 2},
+        period={"days": 2, "storage": "day"},
     )
     result = backtest(case, "A")
     tank = result.plans["rolling"].dispatch.query("kind == 'thermal_tank'")["stored_kwh"]
@@ -158,7 +160,7 @@ def test_a_missed_level_is_carried_and_what_is_short_at_the_end_is_charged():
     assert result.table["unmet_kwh"].to_dict() == pytest.approx(
         {"perfect": 0, "idle": 8, "day_ahead": 0, "rolling": 0}
     )
-    assert any("miss their due level at midnight by 8.0 kWh" in note for note in result.notes)
+    assert any("miss the level at which they are due by 8.0 kWh" in note for note in result.notes)
 
 
 def test_it_serves_what_it_can_and_names_what_failed():
