@@ -123,7 +123,7 @@ def test_what_a_store_began_with_does_not_pay_for_the_last_peak(storage):
 
 
 def test_a_horizon_leaves_a_store_no_emptier_than_it_began():
-    """Each day looks like the best on which to sell what is stored, since the price keeps rising."""
+    """No price pays for the losses. Selling would only seem to, if the end did not count."""
     case = tiny(
         device("battery", 1, energy_kwh=200, efficiency=0.5),
         price=once(np.repeat([1, 1.1, 1.2, 1.3], 24)),
@@ -135,16 +135,17 @@ def test_a_horizon_leaves_a_store_no_emptier_than_it_began():
 
 def test_a_horizon_may_leave_a_store_fuller():
     """Power is paid to be taken on the first day only, and nothing uses it before the last."""
+    times = pd.date_range("2024-12-25", periods=10 * 24, freq="h")
     case = tiny(
         device("heat_load", 1, profile="heat"),
         device("electric_boiler", 10),
         device("thermal_tank", 10, energy_kwh=24, soc_initial=0),
-        price=once([-1] * 24 + [1] * 48),
-        series={"heat": once([0] * 48 + [1] * 24)},
+        price=pd.Series(np.where(times.day == 1, -0.1, 1), times),
+        series={"heat": pd.Series(np.where(times.day == 3, 1, 0), times)},
         period={"days": 3},
     )
     cost = backtest(with_forecasts(case), "A").table["cost_per_day"]
-    assert cost[["perfect", *CAUSAL]].tolist() == approx([-24 / 3] * 3)
+    assert cost[["perfect", *CAUSAL]].tolist() == approx([-2.4 / 3] * 3)
 
 
 @pytest.mark.parametrize("seed", [2, 4])
