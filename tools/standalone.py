@@ -15,7 +15,7 @@ from pathlib import Path
 
 import nbformat
 from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell, new_notebook
+from nbformat.v4 import new_code_cell
 
 ROOT = Path(__file__).resolve().parents[1]
 #: What every copy carries, and what it carries besides if its code has a certain word.
@@ -48,14 +48,6 @@ def tags(cell: NotebookNode) -> list[str]:
     return cell.metadata.get("tags", [])
 
 
-def glued_numbers(chapter: Path) -> bytes:
-    """A chapter cut down to the numbers that another may quote."""
-    cells = nbformat.read(chapter, as_version=4).cells
-    outputs = [output for cell in cells for output in cell.get("outputs", [])]
-    glued = [output for output in outputs if "scrapbook" in output.get("metadata", {})]
-    return nbformat.writes(new_notebook(cells=[new_code_cell(outputs=glued, id="glued")])).encode()
-
-
 def files_for(code: str) -> dict[str, bytes]:
     """The files of the repository that this code needs, by their paths in it."""
     patterns = list(ALWAYS)
@@ -63,9 +55,6 @@ def files_for(code: str) -> dict[str, bytes]:
         if word in code:
             patterns += more
     files = {path: path.read_bytes() for pattern in patterns for path in ROOT.glob(pattern)}
-    for chapter in ROOT.glob("notebooks/*.ipynb"):
-        if chapter.stem in code:
-            files[chapter] = glued_numbers(chapter)
     return {path.relative_to(ROOT).as_posix(): files[path] for path in sorted(files)}
 
 

@@ -111,6 +111,19 @@ def test_a_link_to_a_chapter_reads_as_its_number(tmp_path):
     assert prose_of(stored(tmp_path, "{doc}`14_network`")) == "[Chapter 14](14_network.ipynb)"
 
 
+@pytest.mark.parametrize(
+    "link, words",
+    [
+        ("[Chapter 9](14_network.ipynb)", "Chapter 14"),
+        ("[Chapter 11](../notebooks/04_duality.ipynb#exercises)", "Chapter 4"),
+        ("[9](14_network.ipynb)", "14"),
+        ("[bus 9](14_network.ipynb)", "bus 9"),
+    ],
+)
+def test_a_stored_link_takes_its_number_from_its_target(tmp_path, link, words):
+    assert prose_of(stored(tmp_path, link)) == f"[{words}]{link.partition(']')[2]}"
+
+
 def test_captions_and_solutions_get_cells_of_their_own_and_come_back(tmp_path):
     figure = {"mystnb": {"figure": {"caption": "A line.", "name": "fig-one"}}}
     drawn = new_code_cell("plot()", metadata=figure)

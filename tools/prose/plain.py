@@ -17,6 +17,10 @@ DIRECTIVE = re.compile(
     r"^(`{3,})\{(exercise|solution-start|solution-end)\} *(.*?)\n(.*?)^\1$", re.M | re.S
 )
 ROLE = re.compile(r"\{(glue:text|eq|numref|ref|doc|term|cite:[tp])\}`([^`]+)`")
+#: A link to a chapter whose words are "Chapter" and a number, or only a number.
+CHAPTER_LINK = re.compile(
+    r"\[(?P<word>Chapter\s)?\d+\](?P<target>\((?:[\w./]*/)?(?P<number>\d\d)_\w+\.ipynb)"
+)
 
 
 def _cell(source: str, name: str, *tags: str) -> NotebookNode:
@@ -117,7 +121,10 @@ class Book:
             except KeyError:
                 return found[0]
 
-        text = ROLE.sub(written, text)
+        def renumbered(found: re.Match) -> str:
+            return f"[{found['word'] or ''}{int(found['number'])}]{found['target']}"
+
+        text = CHAPTER_LINK.sub(renumbered, ROLE.sub(written, text))
         return text if path.suffix == ".md" else index.EQUATION.sub(tagged, text)
 
     def _role(self, role: str, content: str, path: Path) -> str:
