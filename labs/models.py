@@ -158,7 +158,9 @@ def cluster() -> dict[str, Any]:
             "The cluster's lab needs positive prices, at which no site alone curtails."
         )
     # Only under a fee does a programme count what is shared. The page can then lower it to zero.
-    at = {"demand_charge": charge, "sharing_fee": 2.0}
+    # Above the network charge, the meter would have to choose its direction, which is no LP.
+    most_fee = case.settings.tariff.network_charge
+    at = {"demand_charge": charge, "sharing_fee": most_fee}
     day, names = build(**at), case.candidates
     joins = [name in lab_cases.MEMBERS for name in names]
     return {

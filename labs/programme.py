@@ -8,6 +8,9 @@ from scipy import sparse
 
 from iesagg.solving.export import Export
 
+#: What a setting is lowered by, to find its slopes. A power of two divides without rounding.
+STEP = 1 / 16
+
 
 class Snapshot(NamedTuple):
     coefficients: sparse.csr_array
@@ -32,7 +35,7 @@ def _slopes(base: Snapshot, lowered: Snapshot) -> dict[str, list[tuple[int, floa
     for name, vector in base.vectors.items():
         other = lowered.vectors[name]
         if moved := np.flatnonzero(vector != other).tolist():
-            slopes[name] = [(i, float(vector[i] - other[i])) for i in moved]
+            slopes[name] = [(i, float(vector[i] - other[i]) / STEP) for i in moved]
     return slopes
 
 
@@ -40,11 +43,14 @@ def programme(build: Callable[..., Snapshot], **at: float | Sequence[float]) -> 
     """The LP that ``build(**at)`` gives, and the slopes of its numbers in each setting.
 
     The numbers must be affine in the settings. We find the slopes by lowering each setting, or each
-    entry of a list, by one. So the page can set up any other LP without knowing what a row means.
+    entry of a list, a little. So the page can set up any other LP without knowing what a row means.
     """
     base, slopes = build(**at), {}
     for name, value in at.items():
-        lowered = value - np.eye(len(value)) if isinstance(value, Sequence) else [value - 1]
+        if isinstance(value, Sequence):
+            lowered = list(value - STEP * np.eye(len(value)))
+        else:
+            lowered = [value - STEP]
         slopes[name] = [_slopes(base, build(**at | {name: each})) for each in lowered]
     return {
         "matrix": by_rows(base.coefficients),

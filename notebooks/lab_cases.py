@@ -28,8 +28,8 @@ DEMAND_CHARGE = 36.0
 
 @cache
 def first_day() -> Case:
-    """The bundled case's first day, without the network or any limit on the cluster."""
-    case = iesagg.load_case()
+    """The bundled case's first day as the paper's daily cycle, with no network or cluster limit."""
+    case = iesagg.load_case().simplified()
     limits = case.settings.cluster
     unlimited = {name: field.default for name, field in type(limits).model_fields.items()}
     return case.replace(period={"days": 1}, cluster=unlimited, network=None)

@@ -186,7 +186,7 @@ def test_try_the_lower_bound_all_day(fresh):
         ([], 10, 300, 0),
         (["IES1", "IES9"], 0, 0, 0),
         (["IES5", "IES8", "IES10"], 72, 600, 0.05),
-        (EVERYONE, 52, 100, 0.2),  # The fee is above the network charge.
+        (EVERYONE, 52, 100, 0.15),  # The fee takes all that a shared kWh saves.
     ],
 )
 def test_the_clusters_day_is_the_packages_plan(fresh, members, charge, joining, fee):
@@ -239,6 +239,12 @@ def test_with_everyone_in_and_no_joining_cost_no_group_would_leave(fresh):
     lab = fresh("cluster").press("Everyone")
     assert lab.status == "No membership saves more. No group would gain by leaving."
     assert lab.root.locator(".lab-trouble").count() == 0
+
+
+def test_the_fee_stops_where_the_meter_would_have_to_choose_its_direction(fresh):
+    most = float(fresh("cluster").slider("Sharing fee").get_attribute("max"))
+    assert not lab_cases.cluster_case(sharing_fee=most).switched
+    assert lab_cases.cluster_case(sharing_fee=most + 0.01).switched
 
 
 def test_try_a_fee(fresh):

@@ -6,7 +6,8 @@ import { chooseHour } from "./hours.js";
 
 const RANGES = {
   demand_charge: { label: "Demand charge", unit: "CNY/kW/month", max: 72, step: 2 },
-  sharing_fee: { label: "Sharing fee", unit: "CNY/kWh", max: 0.3, step: 0.01, digits: 2 },
+  // The fee stops at the network charge. Above it, the meter would need yes-or-no decisions.
+  sharing_fee: { label: "Sharing fee", unit: "CNY/kWh", max: 0.15, step: 0.01, digits: 2 },
   joining_cost: { label: "Joining cost", unit: "CNY/day", max: 900, step: 50 },
 };
 
