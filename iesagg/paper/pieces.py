@@ -7,7 +7,7 @@ import numpy as np
 from iesagg.case import Case
 from iesagg.paper.closed_form import cheapest_flows_at
 from iesagg.paper.unit import DOWN, UP, cost_curves
-from iesagg.questions.baseline import baselines
+from iesagg.questions.baseline import brief_baselines
 from iesagg.tolerance import NOISE, Scale
 
 #: What a kWh must gain before a unit leaves its baseline, as a share of the typical price.
@@ -94,5 +94,5 @@ def cut_into_pieces(case: Case, sites: tuple[str, ...]) -> Pieces:
     slope = np.maximum.accumulate(slope, axis=-1)
     slope[..., :levels] -= RELUCTANCE * typical_price
     slope[..., levels:] += RELUCTANCE * typical_price
-    baseline_cost = baselines(case).running_cost[list(sites)].to_numpy()
+    baseline_cost = brief_baselines(case).running_cost[list(sites)].to_numpy()
     return Pieces(levels, ends_kw, extra_cost, slope, available_kw, baseline_cost)

@@ -10,7 +10,7 @@ from iesagg.case import Case
 from iesagg.errors import InputError
 from iesagg.model.site import fixed_spill
 from iesagg.model.tariff import Flows, metered_bill
-from iesagg.questions.baseline import baselines, by_day
+from iesagg.questions.baseline import baselines, brief_baselines, by_day
 from iesagg.questions.plan import Plan, curtailment_rate, energy_per_day, spilled
 from iesagg.sharing.groups import Group, by_player, to_beat
 
@@ -86,7 +86,7 @@ def likely_spill(case: Case, members: Sequence[str], net_kw: np.ndarray) -> np.n
 
 def yardstick_of(case: Case, promise: Promise) -> Yardstick:
     """The yardstick of members that the case holds."""
-    base = baselines(case)
+    base = brief_baselines(case)
     alone = by_player(case, base.cost_per_day)
     running = promise.running_cost.sum() + base.running_cost[list(case.community)].sum()
     members_spill_kw = likely_spill(case, promise.members, promise.net_kw).sum(axis=0)

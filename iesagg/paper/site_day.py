@@ -7,7 +7,7 @@ import numpy as np
 from iesagg.case import Case
 from iesagg.model.tariff import DemandCharge
 from iesagg.paper.closed_form import months
-from iesagg.questions.baseline import baselines, by_day
+from iesagg.questions.baseline import brief_baselines, by_day
 from iesagg.solving.labelled import Extreme
 from iesagg.solving.solver import Solver
 
@@ -22,7 +22,7 @@ class Baseline(NamedTuple):
 
 
 def baseline_of(case: Case, name: str) -> Baseline:
-    base = baselines(case)
+    base = brief_baselines(case)
     draw_kw = by_day(case, base.draw[name])
     peak_kw = np.empty(case.days)
     for month in months(case):

@@ -1,7 +1,7 @@
 """Each site's least-cost operation behind its own meter (Eq. 4)."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -128,6 +128,16 @@ def _without_waste(solver: Solver, solution: Solution) -> Solution:
 def baselines(case: Case) -> Baselines:
     """Solve every site's stand-alone days."""
     return _baselines(case.trimmed)
+
+
+def brief_baselines(case: Case) -> Baselines:
+    """`baselines` without the set-points and the ledger, which take long to read from the cache."""
+    return _brief_baselines(case.trimmed)
+
+
+@cached
+def _brief_baselines(case: Case) -> Baselines:
+    return replace(baselines(case), dispatch=pd.DataFrame(), ledger=pd.DataFrame())
 
 
 def _each_alone(case: Case) -> dict[str, _Alone]:
