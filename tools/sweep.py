@@ -110,7 +110,8 @@ class Sweep:
         parameters = self.parameters(name)
         cells = json.loads(NOTEBOOK.read_text(encoding="utf-8"))["cells"]
         code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
-        inputs = [inputs_of(vary(self.case, **parameters["changes"])), parameters, code]
+        case = vary(self.case, **parameters["changes"]).simplified()
+        inputs = [inputs_of(case), parameters, code]
         digest = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode())
         return f"# inputs {digest.hexdigest()}\n"
 
