@@ -57,11 +57,24 @@ def test_stored_results_open_whole(name, members, tmp_path):
     assert set(results["schedule"].site) == members
 
 
+def with_daily_cycles(release, tmp_path):
+    """A copy of a release's case, after the changelog's steps for getting its daily cycles back."""
+    case = shutil.copytree(release / "case", tmp_path / "case")
+    settings = (case / "case.toml").read_text("utf-8")
+    settings = settings.replace("[period]", '[period]\nstorage = "day"')
+    (case / "case.toml").write_text(settings, "utf-8")
+    devices = iesagg.load_case(case).devices
+    stores = devices["soc_min"].notna()
+    devices.loc[stores, "soc_initial"] = devices.loc[stores, "soc_initial"].fillna(0.5)
+    devices.to_csv(case / "devices.csv", index=False)
+    return case
+
+
 def written_again(name, tmp_path, release=SECOND):
     """A release's results, and today's in their place, which keep every file, column and key."""
     out = shutil.copytree(release / name, tmp_path / name)
     then = iesagg.load_results(out)
-    command(name, release / "case", "--out", out, "--jobs", 1)
+    command(name, with_daily_cycles(release, tmp_path), "--out", out, "--jobs", 1)
     now = iesagg.load_results(out)
     assert set(keys(then["summary"])) <= set(keys(now["summary"]))
     for table in set(then) - {"summary"}:
@@ -124,10 +137,10 @@ def test_a_stored_case_keeps_its_settings_and_its_results(case, tmp_path):
     )
     assert plan.savings_per_day == approx(SUMMARY["savings_per_day"], rel=1e-5)
     for ours, theirs in [
-        (iesagg.baselines(case).cost_per_day, stored["baselines"].cost_per_day),
+        (iesagg.baselines(case.simplified()).cost_per_day, stored["baselines"].cost_per_day),
         (units.table.max_kw, stored["units"].max_kw),
         (units.cost_curves.extra_cost, stored["cost_curves"].extra_cost),
-        (iesagg.power_flow(case).table.loss_kw, stored["network"].alone_loss_kw),
+        (iesagg.power_flow(case.simplified()).table.loss_kw, stored["network"].alone_loss_kw),
     ]:
         assert list(ours) == approx(list(theirs), rel=1e-5, abs=1e-5)
 

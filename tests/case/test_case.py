@@ -43,7 +43,7 @@ def test_devices_get_names_of_their_own():
         ({"power_kw": True}, "true is not"),
         ({"energy_kwh": None}, "needs energy_kwh"),
         ({"kind": "building", "energy_kwh": None}, "needs energy_kwh"),
-        ({"soc_min": 0.6}, "soc_initial .0.5. must lie between"),
+        ({"soc_min": 0.6, "soc_initial": 0.5}, "soc_initial .0.5. must lie between"),
         ({"efficiency": 0}, "efficiency is 0, but it must be above 0"),
         ({"efficiency": 1.1}, "at most 1"),
         ({"profile": "load"}, "profile does not apply to battery"),
