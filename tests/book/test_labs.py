@@ -241,6 +241,12 @@ def test_with_everyone_in_and_no_joining_cost_no_group_would_leave(fresh):
     assert lab.root.locator(".lab-trouble").count() == 0
 
 
+def test_the_fee_stops_where_the_meter_would_have_to_choose_its_direction(fresh):
+    most = float(fresh("cluster").slider("Sharing fee").get_attribute("max"))
+    assert not lab_cases.cluster_case(sharing_fee=most).switched
+    assert lab_cases.cluster_case(sharing_fee=most + 0.01).switched
+
+
 def test_try_a_fee(fresh):
     lab = fresh("cluster").press("Everyone")
     free = lab.headlines["Savings"]
