@@ -329,7 +329,8 @@ class CaseData:
             name: getattr(self.settings, name).model_copy(update=changes.pop(name))
             for name in set(changes) & set(Settings.model_fields)
         }
-        fields = self.__getstate__() | {"settings": self.settings.model_copy(update=tables)}
+        fields: dict[str, Any] = {**self.__getstate__()}
+        fields["settings"] = self.settings.model_copy(update=tables)
         fields |= {"_columns": self._columns} | changes
         fields["_columns"] = {
             name: values for name, values in fields["_columns"].items() if name in fields["_series"]

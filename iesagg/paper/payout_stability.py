@@ -50,6 +50,8 @@ def assess(
         return True if exact else None
 
     from_payouts = leavers("payout_per_day")
+    core_is_empty: bool | None = None
+    nucleolus_is_stable: bool | None = None
     if exact:
         from_shapley = leavers("shapley_per_day")
         core_is_empty = not stable(leavers("nucleolus_per_day"))
@@ -58,7 +60,6 @@ def assess(
         # The values add up to a known total, so a coalition's sum is as sure as that of the rest.
         margins = allocation["margin_per_day"].to_numpy()
         from_shapley = leavers("shapley_per_day", np.minimum(inside @ margins, ~inside @ margins))
-        core_is_empty = nucleolus_is_stable = None
 
     worse_off = allocation["alone_per_day"] - allocation["payout_per_day"] > noise
     given_up = float(greatest - savings) if abs(greatest - savings) > noise else 0.0
