@@ -87,7 +87,8 @@ def _on_transfers(case: Case, found: Stability) -> list[str]:
         said = ["The bills alone add up to the cluster's cost, and no transfer is needed."]
     else:
         said = []
-    for member, outsider in sorted(found.stand_ins.items()):
+    stand_ins = {} if found.core_is_empty else found.stand_ins
+    for member, outsider in sorted(stand_ins.items()):
         said.append(
             f"{outsider} stays out, but could take the place of {member} and save as much, so no "
             f"stable split lets {member} gain."
