@@ -17,6 +17,7 @@ from iesagg.sharing.conditions import Conditions
 from iesagg.sharing.costing import least_costs
 from iesagg.sharing.groups import Group
 from iesagg.solving.period import stretches
+from iesagg.solving.solver import WarmStarts
 from iesagg.solving.workers import spread
 
 #: Sizes are nearly as good if they add at most this share to the cluster's cost.
@@ -69,7 +70,7 @@ def investments(found: LeastCost) -> Investments | None:
 
     payback = None
     if spent:
-        (with_nothing_built,) = spread(_cost, [(conditions, found.group, {})])
+        (with_nothing_built,) = spread(_cost, [(conditions, found.group, {}, {})])
         saved = with_nothing_built - (cost - booked(plan.ledger, "capital"))
         if 0 < saved < np.inf:
             payback = spent / (365 * saved)
@@ -97,12 +98,15 @@ def _table(case: Case, in_plan: Shares, alone: Shares) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _cost(conditions: Conditions, group: Group, shares: Shares) -> float:
+def _cost(conditions: Conditions, group: Group, shares: Shares, starts: WarmStarts) -> float:
     """A group's least cost a day with these sizes, their annuities included."""
     case = conditions.case
     built = replace(conditions, case=as_built(case, shares))
     try:
-        parts = [least_costs(built, group.members, days, [group]) for days in stretches(built.case)]
+        parts = [
+            least_costs(built, group.members, days, [group], starts)
+            for days in stretches(built.case)
+        ]
     except Infeasible:
         return np.inf
     return float(annuities(case, shares).sum() + np.sum(parts) / case.days)
@@ -145,9 +149,10 @@ def _reach(
     good = _Trial(0.0, 0.0)
     bad = _Trial(1.0, np.inf)
     way = 1.0
+    starts: WarmStarts = {}
     for _ in range(TRIALS):
         sizes = {key: share + way * (end[key] - share) for key, share in shares.items()}
-        trial = _Trial(way, max(_cost(conditions, group, sizes) - cost, 0.0))
+        trial = _Trial(way, max(_cost(conditions, group, sizes, starts) - cost, 0.0))
         if trial.extra <= allowed:
             good = trial
         else:

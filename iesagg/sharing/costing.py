@@ -15,7 +15,7 @@ from iesagg.sharing.conditions import Conditions
 from iesagg.sharing.groups import Group
 from iesagg.solving.period import least_cost, relax
 from iesagg.solving.reuse import reused
-from iesagg.solving.solver import Solver
+from iesagg.solving.solver import Solver, WarmStarts
 
 
 def has_model_of_its_own(case: Case, group: Group) -> bool:
@@ -64,12 +64,17 @@ def solver_of_runs(conditions: Conditions, group: Group) -> Solver:
 
 
 def least_costs(
-    conditions: Conditions, members: Sequence[str], days: range, groups: Sequence[Group]
+    conditions: Conditions,
+    members: Sequence[str],
+    days: range,
+    groups: Sequence[Group],
+    starts: WarmStarts | None = None,
 ) -> list[float]:
     """What each of some groups of these members costs over some days; infinite if it cannot run.
 
     No cuts are asked for, so the shared model holds only these members. Each solve starts from the
-    last, and it is quickest if each group differs little from the one before.
+    last, and it is quickest if each group differs little from the one before. Calls that differ
+    only in the sizes of devices are quicker if they are given the same ``starts``.
     """
     case = conditions.case
     shared = None
@@ -82,6 +87,8 @@ def least_costs(
             shared = shared or reused(case, members, conditions.cluster_limits, conditions.wires)
             shared.admit([*(name in group.members for name in members), group.community])
             solver = shared
+            if starts is not None:
+                solver.warm_starts = starts
         try:
             if solver is shared and not solver.switched:
                 found = relax(solver, days, near=capacities, cost_only=True)

@@ -132,7 +132,7 @@ class Joined:
 
     def solve(self) -> Found:
         """The least cost, starting from the last solve of the same days."""
-        bases = self.solver.joined_bases
+        bases = self.solver.warm_starts
         if self.days in bases:
             self.program.basis = bases[self.days]
         cost = self.program.solve() + self.constant

@@ -29,6 +29,9 @@ LARGE = 30_000
 #: A reward, as a multiple of the highest cost in the model, that outbids any cost of earning it.
 OUTBID = 1e6
 
+#: Where the last solve of each range of joined days ended. A new one is an empty dictionary.
+WarmStarts = dict[range, Any]
+
 
 class Solver:
     """Solves a `Cluster` for one *run* at a time: a day if the model has one, or else all days."""
@@ -89,8 +92,7 @@ class Solver:
         self._send_bounds(np.arange(len(self.program.lower), dtype=np.int32))
         self.load(0)
         self._bases: dict[int, Any] = {}
-        #: Where the last solve of some joined days ended.
-        self.joined_bases: dict[range, Any] = {}
+        self.warm_starts: WarmStarts = {}
         self.program.restart()
 
     # The days
@@ -181,13 +183,13 @@ class Solver:
         """Let everyone in, lift whatever ties them together, and make the meter's peaks free."""
         inside = self.inside
         bases = self._bases
-        joined_bases = self.joined_bases
+        warm_starts = self.warm_starts
         rates = self.capacity_rates
         of_meter = self.players.of_column[self.capacities.columns] == self.players.meter
         self.capacity_rates = rates.copy()
         self.capacity_rates[self.capacities.numbers[:, of_meter]] = 0.0
         self._bases = {}
-        self.joined_bases = {}
+        self.warm_starts = {}
         self.players.apart = True
         self.admit(np.ones_like(inside))
         try:
@@ -195,7 +197,7 @@ class Solver:
         finally:
             self.capacity_rates = rates
             self._bases = bases
-            self.joined_bases = joined_bases
+            self.warm_starts = warm_starts
             self.players.apart = False
             self.admit(inside)
             self.load(self.day)
