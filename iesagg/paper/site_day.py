@@ -49,7 +49,7 @@ class SiteDay:
         peak, and it pays the month's whole demand charge on any rise.
         """
         self.solver.load(day)
-        self.solver.hold(self._baseline.peak_kw[day])
+        self.solver.hold_capacities(self._baseline.peak_kw[day])
         self.solver.reset_bounds(self.net_demand)
         self.baseline_kw = self._baseline.net_kw[day]
 

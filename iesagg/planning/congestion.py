@@ -101,7 +101,9 @@ def _at_the_meter(shadow_prices: np.ndarray, spared_kw: np.ndarray, slight: floa
     }
     names = np.array([f"[cluster] {name}" for name in GRID_LIMITS])
     price = np.abs(shadow_prices[step, which])
+    # ``per_kw`` is how many of a limit's own units a kW is, and these limits are in kW.
     table = {"step": step, "limit": names[which], "unit": "kW", "price": price, "per_kw": 1.0}
+    # This is by limit, step and site. Each limit and step that binds takes its row of sites.
     by_limit = np.array([eased_kw[name] for name in GRID_LIMITS])
     return _Binding(pd.DataFrame(table), by_limit[which, step])
 

@@ -33,11 +33,11 @@ class Stability:
     #: If the members were given, only groups of those members were tried.
     members_given: bool
     #: The most tempted part of the cluster, and the most tempted group that holds all of it.
-    part: Leavers | None
+    subgroup: Leavers | None
     whole: Leavers | None
     #: No group gains more than this; and no group that holds only a part of the cluster.
     bound: float
-    part_bound: float
+    subgroup_bound: float
     #: As ``bound``, if a group may take only some of the fixed sites along.
     split_community_bound: float
     core_is_empty: bool
@@ -53,9 +53,13 @@ class Stability:
     @property
     def most_tempted(self) -> Leavers | None:
         """Of two that gain alike, it is the part of the cluster."""
-        if self.part and self.whole and self.whole.gain_per_day > 1.000001 * self.part.gain_per_day:
+        if (
+            self.subgroup
+            and self.whole
+            and self.whole.gain_per_day > 1.000001 * self.subgroup.gain_per_day
+        ):
             return self.whole
-        return self.part or self.whole
+        return self.subgroup or self.whole
 
     @property
     def stable(self) -> bool | None:
@@ -93,12 +97,12 @@ def assess(found: LeastCost, table: pd.DataFrame, moved: Transfers, split: float
     gains = table["gain_per_day"]
     losers = list(gains.index[gains < -3 * noise])
     part = _leavers(found, moved.part)
-    part_bound = moved.part.bound
+    subgroup_bound = moved.part.bound
     if losers and part is None and len(table) > 1:  # A fixed site would rather stand alone.
         part = Leavers((str(gains.idxmin()),), (), float(-gains.min()))
-        part_bound = max(part_bound, part.gain_per_day)
+        subgroup_bound = max(subgroup_bound, part.gain_per_day)
     whole = _leavers(found, moved.whole)
-    bound = max(part_bound, moved.whole.bound)
+    bound = max(subgroup_bound, moved.whole.bound)
     can_split = len(case.community) > 1 and split > 3 * noise
     received = float(table["transfer_per_day"].clip(lower=0).sum())
     paid = float(-table["transfer_per_day"].clip(upper=0).sum())
@@ -106,10 +110,10 @@ def assess(found: LeastCost, table: pd.DataFrame, moved: Transfers, split: float
         sites=len(table),
         has_outsiders=not all(found.group.joins),
         members_given=found.members_given,
-        part=part,
+        subgroup=part,
         whole=whole,
         bound=bound,
-        part_bound=part_bound,
+        subgroup_bound=subgroup_bound,
         split_community_bound=max(bound, split) if can_split else bound,
         core_is_empty=moved.core_is_empty or whole is not None,
         losers=losers,

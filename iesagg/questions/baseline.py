@@ -110,7 +110,7 @@ def _flattest_days(solver: Solver, days: range) -> Solution:
     solutions = []
     for day in days:  # Given their capacities, the days are independent.
         solver.load(day)
-        solver.hold(solver.of_this_run(capacities), built=True)
+        solver.hold_capacities(solver.of_this_run(capacities), built=True)
         solutions.append(_without_waste(solver, flattest_optimum(solver, site.net_demand)))
     return Solution.stack(solutions)
 

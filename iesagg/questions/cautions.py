@@ -1,7 +1,5 @@
 """The one check of a dispatch: what it asks that the model allows, and equipment may not."""
 
-
-
 from iesagg.case import Case
 from iesagg.questions.plan import Plan
 from iesagg.tolerance import Scale

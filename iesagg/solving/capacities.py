@@ -10,19 +10,19 @@ class Capacities:
     """The model has a column for each capacity that one run needs. The period has more of them.
 
     A one-day model has one column for its peak, say, and a year has twelve peaks. Each capacity of
-    the period has a number, and ``numbers[run]`` says which of them the columns stand for.
+    the period has an id, and ``ids[run]`` says which of them the columns stand for.
     """
 
     def __init__(self, span: Span, matrix: Matrix) -> None:
         declared = span.capacities
         self.runs = span.period.days // span.case.days
         self.columns = matrix.columns(capacity.variable for capacity in declared)
-        self.numbers = np.empty((self.runs, 0), int)
+        self.ids = np.empty((self.runs, 0), int)
         self.count = 0
         for capacity in declared:
-            distinct, numbers = np.unique(capacity.labels, return_inverse=True)
-            numbers = self.count + numbers.reshape(capacity.labels.shape)
-            self.numbers = np.hstack([self.numbers, numbers])
+            distinct, ids = np.unique(capacity.labels, return_inverse=True)
+            ids = self.count + ids.reshape(capacity.labels.shape)
+            self.ids = np.hstack([self.ids, ids])
             self.count += len(distinct)
 
         sizes = [capacity for capacity in declared if capacity.unused is not None]
@@ -45,7 +45,7 @@ class Capacities:
 
     def summed(self, by_run_and_column: np.ndarray) -> np.ndarray:
         """Add up values by run and column to one for each of the period's capacities."""
-        return np.bincount(self.numbers.ravel(), by_run_and_column.ravel(), self.count)
+        return np.bincount(self.ids.ravel(), by_run_and_column.ravel(), self.count)
 
     def needed(self, values: np.ndarray, run: int) -> np.ndarray:
         """The kW of each of `columns` that one run's solution needs. A peak may be set higher."""
@@ -58,5 +58,5 @@ class Capacities:
         """The kW of each of the period's capacities that the solutions of successive runs need."""
         kw = np.zeros(self.count)
         for run, of_run in enumerate(np.atleast_2d(values), first_run):
-            np.maximum.at(kw, self.numbers[run], self.needed(of_run, run))
+            np.maximum.at(kw, self.ids[run], self.needed(of_run, run))
         return kw

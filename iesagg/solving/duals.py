@@ -50,8 +50,8 @@ def capacity_shares(solver: Solver, days: range, duals: Duals) -> np.ndarray:
     )
     shares = np.zeros((len(duals), capacities.count))
     for run, day in enumerate(solver.first_days(days)):
-        numbers = capacities.numbers[day // solver.days_at_once]
-        np.add.at(shares[run], numbers, paid[run] / solver.capacity_rates[numbers])
+        ids = capacities.ids[day // solver.days_at_once]
+        np.add.at(shares[run], ids, paid[run] / solver.capacity_rates[ids])
     return shares
 
 
@@ -87,11 +87,11 @@ def paid_by_players(
     players = solver.players
     capacities = solver.capacities
     paid = np.array([objective.costs for objective in objectives]) * values
-    numbers = capacities.numbers[[day // solver.days_at_once for day in solver.first_days(days)]]
+    ids = capacities.ids[[day // solver.days_at_once for day in solver.first_days(days)]]
     for_capacity = np.zeros(capacities.count)
-    np.maximum.at(for_capacity, numbers, paid[:, capacities.columns])
+    np.maximum.at(for_capacity, ids, paid[:, capacities.columns])
     payer = np.full(capacities.count, players.meter)
-    payer[numbers] = players.of_column[capacities.columns]
+    payer[ids] = players.of_column[capacities.columns]
 
     paid[:, capacities.columns] = 0
     by_run = np.array([players.summed(players.of_column, run) for run in paid])
@@ -117,7 +117,7 @@ def least_excess(solver: Solver, held: Components) -> Excess | None:
     days = range(solver.day, solver.day + solver.days_at_once)
     if solver.joins_days:
         days = range(solver.case.days)
-    solver.hold(0.0)
+    solver.release_capacities()
     joined = Joined(solver, days, lambda: solver.cost)
     soft = np.setdiff1d(solver.players.coupling, solver.program.rows(held))
     rows = joined.by_day(np.arange(len(joined.program.row_lower)))[:, soft]
@@ -146,7 +146,7 @@ def nearest_duals(
     Complementary slackness describes all of them, and the least sum of squares picks one. The
     solver must be an LP: call this within `Solver.relaxed`.
     """
-    solver.hold(0.0)
+    solver.release_capacities()
     joined = Joined(solver, days, lambda: solver.cost)
     program = joined.program
     unit = solver.scale.price * solver.case.step_hours
@@ -154,29 +154,31 @@ def nearest_duals(
     capacities = solver.capacities
     first_run = days.start // solver.days_at_once
     values = solutions.values.copy()
-    numbers = capacities.numbers[first_run : first_run + len(values)]
-    values[:, capacities.columns] = capacities.needed_by(values, first_run)[numbers]
+    ids = capacities.ids[first_run : first_run + len(values)]
+    # Each run may hold a peak of its own. Give them all the one that is billed, so the links hold.
+    values[:, capacities.columns] = capacities.needed_by(values, first_run)[ids]
     values = values.ravel()
 
     activity = program.coefficients @ values
     dual_ranges = _dual_ranges(activity, program.row_lower, program.row_upper, noise)
     reduced_ranges = _dual_ranges(values, program.lower, program.upper, noise)
-    conditions = np.isfinite(reduced_ranges).any(axis=0)
+    unpinned_columns = np.isfinite(reduced_ranges).any(axis=0)
     # A row whose columns are all pinned, as those of a player who is out are, needs no dual.
-    matters = np.abs(program.coefficients) @ conditions > 0
+    matters = np.abs(program.coefficients) @ unpinned_columns > 0
     wished = np.full(len(program.row_lower), np.nan)
     for constraints, prices in targets:
         joined.by_day(wished)[:, solver.program.rows(constraints)] = np.divide(prices, unit)
     rows = (dual_ranges[0] < dual_ranges[1]) & (matters | ~np.isnan(wished))
 
-    # A column's reduced cost is its cost, less what the duals pay for it.
+    # A column's reduced cost is its cost, less what the duals pay for it. Subtracting a range swaps
+    # its lower and upper end.
     paid_ranges = program.costs / unit - reduced_ranges[::-1]
     duals = np.zeros(len(rows))
     duals[rows] = least_squares(
         target=np.nan_to_num(wished[rows]),
         weights=~np.isnan(wished[rows]),
-        matrix=program.coefficients[rows].T.tocsr()[conditions],
-        rows=paid_ranges[:, conditions],
+        matrix=program.coefficients[rows].T.tocsr()[unpinned_columns],
+        rows=paid_ranges[:, unpinned_columns],
         bounds=dual_ranges[:, rows],
     )
     return joined.duals(unit * duals)

@@ -91,7 +91,7 @@ class Program(Matrix):
         #: What one of HiGHS's units is worth: in a row, in each column, and in the objective.
         self._unit = (size or _SIZE) / _SIZE
         self._units = np.where(self.integer, 1.0, self._unit)
-        self._money = self._money_for(self.costs)
+        self._cost_scale = self._cost_scale_for(self.costs)
         self.restart()
 
     def restart(self) -> None:
@@ -99,7 +99,7 @@ class Program(Matrix):
         matrix = self.coefficients
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = matrix.shape
-        lp.col_cost_ = self.costs * self._units / self._money
+        lp.col_cost_ = self.costs * self._units / self._cost_scale
         lp.col_lower_, lp.col_upper_ = self.lower / self._units, self.upper / self._units
         lp.row_lower_, lp.row_upper_ = self.row_lower / self._unit, self.row_upper / self._unit
         lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
@@ -115,7 +115,7 @@ class Program(Matrix):
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         #: Whether a solve is a search over integers, for how long it may go on, and how much money
         #: above its bound it may end.
-        self._searching = bool(self.integer.any())
+        self._is_mip = bool(self.integer.any())
         self._seconds = np.inf
         self._tolerance = 0.0
         #: What the last solve proved that the objective cannot fall below.
@@ -123,7 +123,7 @@ class Program(Matrix):
         #: Told the best objective and its bound, now and then, during a search over integers.
         self.watch: Callable[[float, float], object] | None = None
         self._caught: list[int] = []
-        if self._searching:
+        if self._is_mip:
             weak = weakref.proxy(self)  # HiGHS would otherwise keep this object alive for ever.
             self._highs.cbMipInterrupt.subscribe(lambda event: weak._interrupt(event))
         finite = all(np.isfinite(x).all() for x in (matrix.data, self.costs, self.offset))
@@ -134,7 +134,7 @@ class Program(Matrix):
                 "number, is infinite, or is far too large."
             )
 
-    def _money_for(self, costs: np.ndarray) -> float:
+    def _cost_scale_for(self, costs: np.ndarray) -> float:
         priced = np.abs(costs[(costs != 0) & ~self.integer])
         if not (self._sized and len(priced)):
             return 1.0
@@ -175,7 +175,7 @@ class Program(Matrix):
     def set_costs(self, columns: np.ndarray, costs: ArrayLike) -> None:
         """Change some costs, and leave the scale at which HiGHS sees the others as it is."""
         self.costs[columns] = costs
-        seen = self.costs[columns] * self._units[columns] / self._money
+        seen = self.costs[columns] * self._units[columns] / self._cost_scale
         self._highs.changeColsCost(len(columns), columns, seen)
 
     def set_objective(self, costs: np.ndarray) -> None:
@@ -183,16 +183,16 @@ class Program(Matrix):
         stale = costs != self.costs
         if not stale.any():
             return
-        money = self._money_for(costs)
-        if money != self._money:
-            self._money = money
+        money = self._cost_scale_for(costs)
+        if money != self._cost_scale:
+            self._cost_scale = money
             stale |= costs != 0
         columns = stale.nonzero()[0].astype(np.int32)
         self.set_costs(columns, costs[columns])
 
     def _run(self, seconds: float = np.inf) -> Any:
         self._highs.setOptionValue("time_limit", float(seconds))
-        with _signals_held(self._caught) if self._searching else nullcontext():
+        with _signals_held(self._caught) if self._is_mip else nullcontext():
             if self._highs.run() == highspy.HighsStatus.kError:
                 # HiGHS has one pool of threads, which another library may have made too large.
                 self._highs.resetGlobalScheduler(True)
@@ -225,15 +225,15 @@ class Program(Matrix):
             yield
             return
         bounds = self.lower[columns], self.upper[columns]
-        before = self._searching
+        before = self._is_mip
         if fixed is not None:
             self.set_bounds(columns, fixed[columns].round(), fixed[columns].round())
-        self._search(columns, False)
+        self._set_integrality(columns, False)
         try:
             yield
         finally:
             self.set_bounds(columns, *bounds)
-            self._search(columns, before)
+            self._set_integrality(columns, before)
 
     def part(self, columns: np.ndarray, solution: np.ndarray, integer: np.ndarray) -> "Program":
         """The small programme that is left when all but these columns keep to a solution.
@@ -273,7 +273,7 @@ class Program(Matrix):
         other._units = np.append(self._units, np.full(count, self._unit))
         other.costs = np.append(np.zeros_like(self.costs), np.ones(count))
         other.integer = np.zeros(len(other.costs), bool)
-        other._money = self._unit
+        other._cost_scale = self._unit
         other.restart()
         return other
 
@@ -290,8 +290,8 @@ class Program(Matrix):
             self._highs.setOptionValue(f"mip_heuristic_run_{name}", False)
         self._highs.setOptionValue("mip_allow_restart", False)
 
-    def _search(self, columns: np.ndarray, on: bool) -> None:
-        self._searching = on
+    def _set_integrality(self, columns: np.ndarray, on: bool) -> None:
+        self._is_mip = on
         whole = np.full(len(columns), on, np.uint8)
         self._highs.changeColsIntegrality(len(columns), columns, whole)
 
@@ -299,7 +299,7 @@ class Program(Matrix):
         found, bound = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
         late = time.monotonic() - self._started > self._seconds
         if self.watch is not None:
-            self.watch(*(value * self._money + self.offset for value in (found, bound)))
+            self.watch(*(value * self._cost_scale + self.offset for value in (found, bound)))
         has_result = np.isfinite(found - bound)
         event.interrupt(bool(self._caught or (late and has_result)))
 
@@ -313,19 +313,19 @@ class Program(Matrix):
     def solve(self) -> float:
         """The least objective. Anything short of an optimum, or of :meth:`stop_at`, raises."""
         self._started = time.monotonic()
-        if self._searching:
-            self._highs.setOptionValue("mip_abs_gap", max(self._tolerance / self._money, 1e-6))
+        if self._is_mip:
+            self._highs.setOptionValue("mip_abs_gap", max(self._tolerance / self._cost_scale, 1e-6))
         # HiGHS keeps the time itself, because its heuristics do not call back.
-        status = self._run(self._seconds if self._searching else np.inf)
+        status = self._run(self._seconds if self._is_mip else np.inf)
         if not self._has_result(status):
             if status not in _STOPPED:  # A warm start can stall, so only a cold verdict counts.
                 self.forget()
             status = self._run()  # If time is up, the callback ends this at its first result.
         if self._has_result(status):
             least = self._highs.getObjectiveValue()
-            bound = min(self._highs.getInfo().mip_dual_bound, least) if self._searching else least
-            self.bound = bound * self._money + self.offset
-            return least * self._money + self.offset
+            bound = min(self._highs.getInfo().mip_dual_bound, least) if self._is_mip else least
+            self.bound = bound * self._cost_scale + self.offset
+            return least * self._cost_scale + self.offset
         return self._without_result(status)
 
     def _without_result(self, status: Any) -> float:
@@ -368,7 +368,7 @@ class Program(Matrix):
     @property
     def duals(self) -> np.ndarray:
         """How the objective moves with each row's right-hand side."""
-        return np.array(self._highs.getSolution().row_dual) * (self._money / self._unit)
+        return np.array(self._highs.getSolution().row_dual) * (self._cost_scale / self._unit)
 
     def load(self, solution: np.ndarray | None = None) -> None:
         """Copy a solution, by default the last, into the Pyomo model's variables."""
@@ -380,7 +380,7 @@ class Program(Matrix):
     def reduced_costs(self) -> np.ndarray:
         """How the objective moves with the value at which each column is held."""
         found = self._highs.getSolution().col_dual
-        return np.fromiter(found, float, len(found)) * self._money / self._units
+        return np.fromiter(found, float, len(found)) * self._cost_scale / self._units
 
     @contextmanager
     def among_optima(self) -> Iterator[None]:

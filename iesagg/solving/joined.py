@@ -49,12 +49,17 @@ class Joined:
         self.days = days[:: solver.days_at_once]
         self.height, self.width = solver.program.coefficients.shape
         self.constant = 0.0
-        #: By player, and last for the meter, the factor on its bounds. One who is out has none.
+        #: By player, and last for the meter, the factor on its bounds. A player with no share
+        #: keeps the factor 1, since `Solver.admit` has switched it off already.
         self.factors = np.ones(solver.players.count + 1)
         if shares is not None:
             self.factors[:-1] = np.where(shares > 0, shares, 1.0)
-        self._numbers = solver.capacities.numbers[[day // solver.days_at_once for day in self.days]]
-        self._sharers = np.bincount(self._numbers.ravel(), minlength=solver.capacities.count)
+        self._capacity_ids = solver.capacities.ids[
+            [day // solver.days_at_once for day in self.days]
+        ]
+        self._runs_per_capacity = np.bincount(
+            self._capacity_ids.ravel(), minlength=solver.capacities.count
+        )
 
         copies = []
         for day in self.days:
@@ -75,7 +80,7 @@ class Joined:
         program = solver.program
         self.constant += solver.constant(objective)
         costs = objective.costs.copy()
-        costs[solver.capacities.columns] /= solver.of_this_run(self._sharers)
+        costs[solver.capacities.columns] /= solver.of_this_run(self._runs_per_capacity)
         limits = np.array([program.row_lower, program.row_upper])
         limits[:, solver.states.rows_to_lift(solver.day)] = [[-np.inf], [np.inf]]
         limits *= self.factors[solver.players.of_row]
@@ -109,8 +114,8 @@ class Joined:
         """Each column of a capacity equals the next column that stands for the same one."""
         offsets = self.width * np.arange(len(self.days))
         columns = (offsets[:, None] + self.solver.capacities.columns).ravel()
-        order = np.argsort(self._numbers.ravel(), kind="stable")
-        same = np.flatnonzero(np.diff(self._numbers.ravel()[order]) == 0)
+        order = np.argsort(self._capacity_ids.ravel(), kind="stable")
+        same = np.flatnonzero(np.diff(self._capacity_ids.ravel()[order]) == 0)
         pick = sparse.eye_array(self.width * len(self.days), format="csr")
         return pick[columns[order[same]]] - pick[columns[order[same + 1]]]
 

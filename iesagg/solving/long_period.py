@@ -133,7 +133,7 @@ def _estimate(
 def _roll(solver: Solver, objective: Callable[[], Objective], capacities: np.ndarray) -> _Rolled:
     """A dispatch of the period with these capacities. A peak may rise, and within a window fall."""
     states = solver.states
-    numbers = solver.capacities.numbers
+    ids = solver.capacities.ids
     free = np.full(states.count, np.nan)
     held = capacities.copy()
     objectives = {}
@@ -142,12 +142,12 @@ def _roll(solver: Solver, objective: Callable[[], Objective], capacities: np.nda
 
     def of_day() -> Objective:
         objectives[solver.day] = objective()
-        solver.hold(solver.of_this_run(held), built=True)
+        solver.hold_capacities(solver.of_this_run(held), built=True)
         return objectives[solver.day]
 
     for window in windows(solver):
-        elsewhere = np.delete(numbers, window, axis=0)
-        held[np.setdiff1d(numbers[window], elsewhere)] = 0.0
+        elsewhere = np.delete(ids, window, axis=0)
+        held[np.setdiff1d(ids[window], elsewhere)] = 0.0
         days = range(window.start, min(window.stop + LOOK_AHEAD, solver.case.days))
         if not values:  # Where the period begins is found from the first window as a cycle.
             ends = Ends(free, free, cyclic=True)
@@ -178,7 +178,7 @@ def _cost(
     columns = solver.capacities.columns
     costs = np.array([objective.costs for objective in objectives])
     rates = np.zeros(solver.capacities.count)
-    rates[solver.capacities.numbers] = costs[:, columns]
+    rates[solver.capacities.ids] = costs[:, columns]
     costs[:, columns] = 0
     constants = sum(solver.constant(objective) for objective in objectives)
     return float(np.vdot(costs, solution.values) + rates @ capacities + constants)

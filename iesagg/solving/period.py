@@ -21,7 +21,10 @@ ObjectiveOfRun = Callable[[], Objective] | None
 
 
 def stretches(case: Case, shortest: bool = False) -> list[range]:
-    """Runs of days that can be solved apart: months at most, or the ``shortest`` that there are."""
+    """The parts of the period that can be solved apart: its months, or else all of it as one.
+
+    With ``shortest``, they are single days where no demand charge ties those together.
+    """
     if links(case) or hands_on(case) or case.options:
         return [range(case.days)]
     tariffs = [case.settings.tariff]
@@ -47,18 +50,20 @@ def relax(
 ) -> Found:
     """The least cost of these days if switches could be partly on.
 
-    Days that share only capacities are solved by Benders decomposition, starting from those
-    ``near``. Days that hand on states are joined. Only over a long period is there then a gap.
+    Days that share only capacities are solved by Benders decomposition, which starts from the
+    capacities ``near``. Days that hand on states are joined into one LP, or over a long period
+    solved to within a gap. With ``cost_only``, solutions, duals and that proof may be left out.
     """
     objective = objective or (lambda: solver.cost)
     if not solver.joins_days:
         with solver.relaxed():
             return SharedCapacities(solver, days, objective, cost_only).solve(near)
     if is_long(solver, days):
-        found = unproven(solver, objective, near) if cost_only else None
-        if found := found or within_gap(solver, objective, near):
+        if cost_only and (found := unproven(solver, objective, near)):
             return found
-    solver.hold(0.0)
+        if found := within_gap(solver, objective, near):
+            return found
+    solver.release_capacities()
     return Joined(solver, days, objective).solve()
 
 
@@ -80,7 +85,7 @@ def dispatch(
     for day in solver.first_days(days):
         solver.resume(day)
         aim = solver.cost if objective is None else objective()
-        solver.hold(solver.of_this_run(found.capacities), built=True)
+        solver.hold_capacities(solver.of_this_run(found.capacities), built=True)
         with solver.relaxed(switches):
             solver.least(aim)
             solutions.append(preferred(solver))
@@ -94,7 +99,7 @@ def _dispatch_joined(
 
     def of_day() -> Objective:
         aim = objective()
-        solver.hold(solver.of_this_run(found.capacities), built=True)
+        solver.hold_capacities(solver.of_this_run(found.capacities), built=True)
         return aim
 
     parts = {days: Ends.of(solver, days)}

@@ -98,7 +98,7 @@ def responses_to_shares(solver: Solver, shares: np.ndarray) -> tuple[Responses, 
     """The period's duals if each player took part with a share of its size, and the responses."""
     days = range(solver.case.days)
     solver.admit(shares > 0)
-    solver.hold(0.0)
+    solver.release_capacities()
     joined = Joined(solver, days, lambda: solver.cost, shares=shares)
     found = joined.solve()
     assert found.solutions is not None and found.duals is not None
@@ -110,9 +110,9 @@ def responses_to_shares(solver: Solver, shares: np.ndarray) -> tuple[Responses, 
 def rent(solver: Solver, days: range, duals: Duals) -> np.ndarray:
     """By run, what these duals add to the cost of any group, beside its players' responses.
 
-    That is what they price: the ends of the coupling constraints, and the bounds of the meter's
-    variables, such as the room in a wire. The meter's own constants are added. The duals must not
-    reward an unbounded variable of the meter, and optimal ones never do.
+    It is the duals times the right-hand sides of the coupling constraints, plus the reduced costs
+    of the meter's variables times their bounds, such as the room in a wire, plus the meter's
+    constant. The duals must not reward an unbounded variable, and optimal ones never do.
     """
     program = solver.program
     coupling = solver.players.coupling
@@ -122,11 +122,11 @@ def rent(solver: Solver, days: range, duals: Duals) -> np.ndarray:
     for day, prices in zip(solver.first_days(days), duals.values, strict=True):
         if day != solver.day:
             solver.load(day)
-        ends = np.where(prices > 0, program.row_lower[coupling], program.row_upper[coupling])
+        rhs = np.where(prices > 0, program.row_lower[coupling], program.row_upper[coupling])
         reduced = reduced_costs(solver, solver.cost, prices)[of_meter]
         bounds = np.where(reduced > 0, program.lower[of_meter], program.upper[of_meter])
         constant = solver.cost.constants[solver.players.meter]
-        rents.append(prices @ _finite(ends) + reduced @ _finite(bounds) + constant)
+        rents.append(prices @ _finite(rhs) + reduced @ _finite(bounds) + constant)
     return np.array(rents)
 
 

@@ -48,17 +48,17 @@ class SharedCapacities:
         self.cost_only = cost_only
         self.first_days = solver.first_days(days)
         capacities = solver.capacities
-        numbers = capacities.numbers[[day // solver.days_at_once for day in self.first_days]]
+        ids = capacities.ids[[day // solver.days_at_once for day in self.first_days]]
 
-        solver.hold(0.0)
+        solver.release_capacities()
         most = np.zeros(capacities.count)
-        most[numbers] = solver.program.upper[capacities.columns]
+        most[ids] = solver.program.upper[capacities.columns]
         # A single run finds its own capacities, and those that are free or closed need no search.
         needs_search = (most > 0) & (solver.capacity_rates > 0) & (len(self.first_days) > 1)
         self.searched = np.flatnonzero(needs_search)
         self.rates = solver.capacity_rates[self.searched]
         self.most = most[self.searched]
-        self.has_sizes = bool(needs_search[numbers[0, capacities.size_places]].any())
+        self.has_sizes = bool(needs_search[ids[0, capacities.size_places]].any())
 
     def solve(self, near: np.ndarray | None, radius: float = FAR) -> Found:
         """The least cost. The search over sizes starts ``near``, with steps of this ``radius``."""
@@ -117,7 +117,7 @@ class SharedCapacities:
         capacities = solver.capacities
         objective = self._start(part)
         held = solver.of_this_run(self._of_period(kw))
-        solver.hold(held)
+        solver.hold_capacities(held)
         costs = objective.costs
         if self.has_sizes:
             size_rates = solver.of_this_run(solver.capacity_rates)[capacities.size_places]
@@ -129,7 +129,7 @@ class SharedCapacities:
 
         values = solver.program.values
         slopes = solver.program.reduced_costs[capacities.columns].clip(min=0) - rates
-        slope = np.bincount(capacities.numbers[solver.run], slopes, capacities.count)[self.searched]
+        slope = np.bincount(capacities.ids[solver.run], slopes, capacities.count)[self.searched]
         # A day that has no use for a higher peak does not mind one. It may mind a larger device.
         flat = not self.has_sizes and bool((np.abs(slope) <= 1e-11 * self.rates).all())
         departure = np.abs(values[capacities.sizes] - held[capacities.size_places])

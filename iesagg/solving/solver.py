@@ -34,7 +34,11 @@ WarmStarts = dict[range, Any]
 
 
 class Solver:
-    """Solves a `Cluster` for one *run* at a time: a day if the model has one, or else all days."""
+    """Solves a `Cluster` for one run at a time.
+
+    A *run* is one pass of the model through as many days as it holds. A one-day model has a run
+    for each day of the period, and a model of the whole period has a single run.
+    """
 
     def __init__(self, cluster: Cluster) -> None:
         self.cluster = cluster
@@ -144,7 +148,7 @@ class Solver:
         self._bounds[:, self._following] = bounds.reshape(2, -1)
         self._send_bounds(self._following)
         costs = self._amounts @ weights.ravel()
-        costs[self.capacities.columns] = self.capacity_rates[self.capacities.numbers[self.run]]
+        costs[self.capacities.columns] = self.capacity_rates[self.capacities.ids[self.run]]
         paid = self._constant_amounts * weights.ravel()
         #: The ledger's cost of the loaded run. It holds the whole charge on each capacity, such as
         #: the month's on the peak.
@@ -187,7 +191,7 @@ class Solver:
         rates = self.capacity_rates
         of_meter = self.players.of_column[self.capacities.columns] == self.players.meter
         self.capacity_rates = rates.copy()
-        self.capacity_rates[self.capacities.numbers[:, of_meter]] = 0.0
+        self.capacity_rates[self.capacities.ids[:, of_meter]] = 0.0
         self._bases = {}
         self.warm_starts = {}
         self.players.apart = True
@@ -233,7 +237,11 @@ class Solver:
             with self.players.rows_restored():
                 self.players.also_lifted = rows
 
-    def hold(self, kw: ArrayLike, built: bool = False) -> None:
+    def release_capacities(self) -> None:
+        """Let the loaded run choose its capacities freely, from zero up."""
+        self.hold_capacities(0.0)
+
+    def hold_capacities(self, kw: ArrayLike, built: bool = False) -> None:
         """Take the loaded run's capacities as paid for up to these kW. It pays for any rise.
 
         Once the sizes among them are ``built``, one run of many cannot change those.
@@ -249,7 +257,7 @@ class Solver:
 
     def of_this_run(self, capacities: np.ndarray) -> np.ndarray:
         """Of the period's capacities, as in `Found`, those that the loaded run has."""
-        return capacities[self.capacities.numbers[self.run]]
+        return capacities[self.capacities.ids[self.run]]
 
     def _send_bounds(self, columns: np.ndarray) -> None:
         """The variables of a player that is out are held at zero."""

@@ -24,11 +24,11 @@ def in_words(case: Case, found: Stability, limits: Limits) -> dict[str, Any]:
 
 def _verdict(case: Case, found: Stability, limits: Limits) -> str:
     tempted = found.most_tempted
-    if tempted is not None and tempted is found.part:
+    if tempted is not None and tempted is found.subgroup:
         return f"No split of the savings keeps everyone in: {_part_leaves(case, tempted)}."
     if tempted is not None:
         whole = _whole_leaves(case, tempted, limits)
-        if found.sites > 1 and not found.part_bound:
+        if found.sites > 1 and found.subgroup_bound == 0:
             return f"No part of the cluster would gain by leaving, but {whole}."
         return f"The plan is not stable: {whole}."
     if found.sites < 2:
@@ -100,10 +100,12 @@ def _on_transfers(case: Case, found: Stability) -> list[str]:
 
 def _on_other_leavers(case: Case, found: Stability, limits: Limits) -> list[str]:
     """The kind of group that the verdict does not name."""
-    if found.part is None:
+    if found.subgroup is None:
         return []
-    if found.most_tempted is not found.part:
-        return [f"Nor does any split keep every part of it in: {_part_leaves(case, found.part)}."]
+    if found.most_tempted is not found.subgroup:
+        return [
+            f"Nor does any split keep every part of it in: {_part_leaves(case, found.subgroup)}."
+        ]
     if found.whole is not None:
         return [f"As for the whole cluster, {_whole_leaves(case, found.whole, limits)}."]
     if limits.cost_per_day:
