@@ -18,14 +18,14 @@ from benchmarks.measure import Rows, command, folder, timed
 
 #: The days that each side is given. PyPSA is given no more once it has taken this many seconds.
 OURS, THEIRS, PATIENCE = (28, 112, 365), (14, 28, 56, 112, 224, 365), 30
-HEADER = ("Case", "Days", "Seconds", "CPU seconds", "GB", "Gap", "Split proven stable")
+HEADER = ("Case", "Days", "Seconds", "CPU seconds", "GB", "Gap", "Most that a group could gain")
 OTHER_HOMES = (10, 11, 13, 16, 17)
 
 
 def pypsa_sizing(case: iesagg.Case) -> tuple[float, pd.Series]:
     """The least cost a day of homes behind their own meters, and the kW of each option.
 
-    It knows loads, PV, and batteries that are empty at midnight, in hourly steps.
+    It knows loads, PV, and batteries that end the period as they began it, in hourly steps.
     """
     import pypsa
 
@@ -42,7 +42,6 @@ def pypsa_sizing(case: iesagg.Case) -> tuple[float, pd.Series]:
     for site, charge in case.site_table["network_charge"].fillna(tariff.network_charge).items():
         n.add("Link", f"{site} takes", bus0="taken", bus1=site, marginal_cost=charge, **wide)
         n.add("Link", f"{site} gives", bus0=site, bus1="given", **wide)
-    empty = pd.Series(np.where(series.index % 24 == 23, 0.0, np.nan))
     for row in case.devices.itertuples():
         name, size = f"{row.site} {row.name}", {"p_nom": row.power_kw}
         if row.optional:
@@ -55,7 +54,7 @@ def pypsa_sizing(case: iesagg.Case) -> tuple[float, pd.Series]:
             n.add("Generator", name, bus=row.site, p_max_pu=series[row.profile], **size)
         else:
             size |= dict.fromkeys(["efficiency_store", "efficiency_dispatch"], row.efficiency)
-            size |= {"max_hours": row.energy_kwh / row.power_kw, "state_of_charge_set": empty}
+            size |= {"max_hours": row.energy_kwh / row.power_kw, "cyclic_state_of_charge": True}
             n.add("StorageUnit", name, bus=row.site, **size)
     with warnings.catch_warnings(action="ignore"):
         status = n.optimize(log_to_console=False, output_flag=False, threads=1)
@@ -90,8 +89,8 @@ def _plan(name: str, path: Path, *flags: object) -> tuple[tuple[str, ...], float
     cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     results = iesagg.load_results(out)
     summary, days = results["summary"], len(results["prices"]) // 24
-    gap = 1 - summary["savings_per_day"] / summary["savings_bound_per_day"]
-    proof = "yes" if summary["stability"]["stable"] else "no"
+    gap = (summary["savings_bound_per_day"] - summary["savings_per_day"]) / summary["cost_per_day"]
+    proof = f"{summary['stability']['gain_bound_per_day']:.3f}"
     shutil.rmtree(out)
     row = name, str(days), f"{seconds:.0f}", f"{cpu:.0f}", f"{memory:.2f}", f"{gap:.2%}", proof
     return row, seconds, summary["cost_per_day"]
