@@ -187,7 +187,7 @@ def test_a_model_of_the_whole_period_does_not_see_the_future(policy):
     assert one.dispatch.query("kind == 'cchp'")["output_kw"].sum() > 50  # The budget binds.
 
 
-@pytest.mark.parametrize("features", [{}, {"storage": "period"}])
+@pytest.mark.parametrize("features", [{"storage": "day"}, {"storage": "period"}])
 def test_a_rule_that_says_nothing_changes_nothing_if_the_days_are_alike(features):
     case = tiny(
         device("electric_load", 10, profile="load"),

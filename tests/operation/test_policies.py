@@ -8,6 +8,7 @@ import pytest
 
 from iesagg.model.ledger import booked
 from iesagg.operating.backtest import backtest
+from iesagg.operating.levels import final_levels
 from iesagg.operating.meter_setup import Outside, only
 from iesagg.operating.peak_guess import SHARES, guess_peak, later_worth
 from iesagg.operating.simulation import Hindsight, simulate, without_movers
@@ -98,17 +99,20 @@ def test_every_policy_replays_against_what_happened(features, monkeypatch):
     case = case.with_series(there_forecast=case.series["there"])
     result = backtest(case, case.candidates)
 
-    def carried(unit, eta, into, out, level, hours):
-        """A store starts each day where it ended the last, be that its due level or not."""
+    planned = final_levels(result.plans["perfect"].dispatch)
+    starts = {
+        (unit.name, unit.energy_kwh): planned.get((site.name, unit.name))
+        for site in case.sites
+        for unit in site.devices
+    }
+
+    def carried(unit, eta, into, out, level, hours, days_apart):
+        """A store begins where perfect's does, and each day where it ended the last, due or not."""
         size, level = unit.energy_kwh, level.ravel()
-        socs = (
-            (0, -1, 1)
-            if unit.kind == "building"
-            else (unit.soc_initial, unit.soc_min, unit.soc_max)
-        )
-        before = np.append(size * socs[0], level[:-1]) * (1 - unit.loss_per_hour) ** hours
+        least, most = (-1, 1) if unit.kind == "building" else (unit.soc_min, unit.soc_max)
+        before = np.append(starts[unit.name, size], level[:-1]) * (1 - unit.loss_per_hour) ** hours
         arithmetic.same(level, before + hours * (eta * into - out / eta).ravel())
-        arithmetic.within(size * socs[1], level, size * socs[2])
+        arithmetic.within(size * least, level, size * most)
 
     assert set(result.trouble["kind"]) <= {"missed"}
     for policy, plan in result.plans.items():
