@@ -117,7 +117,8 @@ def rolling(days: int = 30) -> Rows:
     case = _six(iesagg.load_case(), days=days)
     found, ours = timed(iesagg.backtest, case, SIX)
     peak = found.table["peak_import_kw"]["rolling"]
-    day = _under_a_limit(case.replace(period={"days": 1}), peak)
+    # PyPSA's rolling horizon must be told where the stores begin, as the paper's days do.
+    day = _under_a_limit(case.replace(period={"days": 1}), peak).simplified()
     # PyPSA takes wind and PV as negative loads, and so leaves out their upkeep.
     devices = day.devices
     devices.loc[devices["profile"].notna(), "cost_per_kwh"] = 0

@@ -13,12 +13,15 @@ THERMAL = ("heat", "cooling", "hydrogen")
 
 
 class _Site:
-    """A network in which some carriers' buses are a site's own, and ramps stop at midnight."""
+    """A network in which some carriers' buses are a site's own.
+
+    Ramps start afresh at midnight only if the case's days stand apart.
+    """
 
     def __init__(self, network, case: Case, name: str, local: Sequence[str] = THERMAL) -> None:
         self.local = local
         self.network, self.name, self.snapshots = network, name, network.snapshots
-        self.midnight = pd.Series(self.snapshots % case.steps_per_day == 0)
+        self.afresh = pd.Series(self.snapshots % case.steps_per_day == 0) & case.days_apart
         network.add("Bus", [f"{name}: {carrier}" for carrier in local])
 
     def add(self, component: str, name: str, **values) -> None:
@@ -26,7 +29,7 @@ class _Site:
             if key.startswith("bus") and value in self.local:
                 values[key] = f"{self.name}: {value}"
             elif key.startswith("ramp_limit") and value < 1:
-                values[key] = self.midnight.map({True: 1.0, False: value})
+                values[key] = self.afresh.map({True: 1.0, False: value})
         self.network.add(component, name, **values)
 
 

@@ -73,16 +73,24 @@ def _add_converter(n, case: Case, unit: Any) -> None:
     )  # fmt: skip
 
 
+def _steps_when_back(case: Case, unit: Any) -> list[int]:
+    """The steps at whose end a store is at the level at which it began."""
+    midnights = list(range(case.steps_per_day - 1, len(case.times), case.steps_per_day))
+    daily = case.days_apart or case.settings.period.storage == "day"
+    return midnights if daily or unit.family == "flexible_load" else midnights[-1:]
+
+
 def _add_store(n, case: Case, unit: Any) -> None:
-    """A store behind two links. Its level is cyclic, and pinned whenever it must be back."""
+    """A store behind two links. Its level is cyclic, and pinned if the case gives it."""
     size, band, name, bus = unit.energy_kwh, (-1.0, 1.0, 0.0), unit.name, unit.main_carrier
     if unit.family == "store":
         band = unit.soc_min, unit.soc_max, unit.soc_initial
     elif unit.family == "flexible_load":
         size = WIDE
-    daily = case.settings.period.storage == "day" or unit.family == "flexible_load"
-    back = (n.snapshots + 1) % (case.steps_per_day if daily else len(n.snapshots)) == 0
-    low, high = (pd.Series(np.where(back, band[2], soc)) for soc in band[:2])
+    low, high = (pd.Series(soc, range(len(n.snapshots)), float) for soc in band[:2])
+    if band[2] is not None:
+        back = _steps_when_back(case, unit)
+        low[back] = high[back] = band[2]
     eta, power = _over_time(case.efficiency(unit)), _over_time(case.power(unit))
     n.add("Bus", name)
     n.add(
@@ -128,6 +136,11 @@ def _add_rules(n, case: Case, name: str) -> None:
             add(into + out * by_step(case.efficiency(unit)) <= by_step(case.power(unit)))
         else:
             add(out - into <= by_step(case.given(name, f"{unit.main_carrier}_load")))
+        if unit.family == "store" and unit.soc_initial is None:
+            level = n.model["Store-e"].sel(name=unit.name, drop=True)
+            *earlier, last = _steps_when_back(case, unit)
+            for step in earlier:
+                add(level.sel(snapshot=step, drop=True) == level.sel(snapshot=last, drop=True))
         if unit.exclusive:
             filling = n.model.add_variables(binary=True, coords=[n.snapshots], name=unit.name)
             add(into <= unit.power_kw * filling)

@@ -47,7 +47,7 @@ def edited_case(old: str, new: str) -> Path:
 def units() -> Rows:
     """`iesagg units` beside the same solves done in other ways, each timed on a sample."""
     out, ours, _ = command("units")
-    case, results = iesagg.load_case(), iesagg.load_results(out)
+    case, results = iesagg.load_case().simplified(), iesagg.load_results(out)
     points, daily = results["cost_curves"], iesagg.baselines(case).daily_cost
     solves = len(points) + 2 * len(results["units"])  # Every level, and both bounds.
     points["day"], points["step"] = divmod(case.times.get_indexer(points["time"]), 24)

@@ -7,20 +7,22 @@ import iesagg
 
 
 def whole_model(case, members, community=True, limited=False):
-    fixed, model = case.community if community else (), pyo.ConcreteModel()
-    dates = case.times[:: case.steps_per_day]
-    model.peak = pyo.Var(sorted({(d.year, d.month) for d in dates}), bounds=(0, None))
-    model.rows, cost = pyo.ConstraintList(), 0.0
-    for day, date in enumerate(dates):
-        one = case.replace(period={"start": date.date(), "days": 1}, tariff={"demand_charge": 0})
-        block = iesagg.Operation(one, members, fixed, limits=limited).model
-        peak = model.peak[date.year, date.month]
-        block.cost.deactivate()
-        model.add_component(f"day{day}", block)
-        for bought in block.meter.bought.values():
-            model.rows.add(bought <= peak)
-        cost += block.cost.expr + case.settings.tariff.demand_charge / date.days_in_month * peak
-    model.cost = pyo.Objective(expr=cost / case.days)
+    """Its objective is the cost a day. The demand charge is written out here, not taken over."""
+    fixed = case.community if community else ()
+    uncharged = case.replace(tariff={"demand_charge": 0})
+    model = iesagg.Operation(uncharged, members, fixed, limits=limited).model
+    model.monthly_peak = pyo.Var(sorted({(t.year, t.month) for t in case.times}), bounds=(0, None))
+    model.under_peak = pyo.ConstraintList()
+    for time, bought in zip(case.times, model.meter.bought.values(), strict=True):
+        model.under_peak.add(bought <= model.monthly_peak[time.year, time.month])
+    charges = sum(
+        case.settings.tariff.demand_charge
+        / day.days_in_month
+        * model.monthly_peak[day.year, day.month]
+        for day in case.times[:: case.steps_per_day]
+    )
+    model.cost.deactivate()
+    model.cost_per_day = pyo.Objective(expr=(model.cost.expr + charges) / case.days)
     return model
 
 
