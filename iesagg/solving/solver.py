@@ -29,9 +29,16 @@ LARGE = 30_000
 #: A reward, as a multiple of the highest cost in the model, that outbids any cost of earning it.
 OUTBID = 1e6
 
+#: Where the last solve of each range of joined days ended. A new one is an empty dictionary.
+WarmStarts = dict[range, Any]
+
 
 class Solver:
-    """Solves a `Cluster` for one *run* at a time: a day if the model has one, or else all days."""
+    """Solves a `Cluster` for one run at a time.
+
+    A *run* is one pass of the model through as many days as it holds. A one-day model has a run
+    for each day of the period, and a model of the whole period has a single run.
+    """
 
     def __init__(self, cluster: Cluster) -> None:
         self.cluster = cluster
@@ -89,8 +96,7 @@ class Solver:
         self._send_bounds(np.arange(len(self.program.lower), dtype=np.int32))
         self.load(0)
         self._bases: dict[int, Any] = {}
-        #: Where the last solve of some joined days ended.
-        self.joined_bases: dict[range, Any] = {}
+        self.warm_starts: WarmStarts = {}
         self.program.restart()
 
     # The days
@@ -142,7 +148,7 @@ class Solver:
         self._bounds[:, self._following] = bounds.reshape(2, -1)
         self._send_bounds(self._following)
         costs = self._amounts @ weights.ravel()
-        costs[self.capacities.columns] = self.capacity_rates[self.capacities.numbers[self.run]]
+        costs[self.capacities.columns] = self.capacity_rates[self.capacities.ids[self.run]]
         paid = self._constant_amounts * weights.ravel()
         #: The ledger's cost of the loaded run. It holds the whole charge on each capacity, such as
         #: the month's on the peak.
@@ -181,13 +187,13 @@ class Solver:
         """Let everyone in, lift whatever ties them together, and make the meter's peaks free."""
         inside = self.inside
         bases = self._bases
-        joined_bases = self.joined_bases
+        warm_starts = self.warm_starts
         rates = self.capacity_rates
         of_meter = self.players.of_column[self.capacities.columns] == self.players.meter
         self.capacity_rates = rates.copy()
-        self.capacity_rates[self.capacities.numbers[:, of_meter]] = 0.0
+        self.capacity_rates[self.capacities.ids[:, of_meter]] = 0.0
         self._bases = {}
-        self.joined_bases = {}
+        self.warm_starts = {}
         self.players.apart = True
         self.admit(np.ones_like(inside))
         try:
@@ -195,7 +201,7 @@ class Solver:
         finally:
             self.capacity_rates = rates
             self._bases = bases
-            self.joined_bases = joined_bases
+            self.warm_starts = warm_starts
             self.players.apart = False
             self.admit(inside)
             self.load(self.day)
@@ -231,7 +237,11 @@ class Solver:
             with self.players.rows_restored():
                 self.players.also_lifted = rows
 
-    def hold(self, kw: ArrayLike, built: bool = False) -> None:
+    def release_capacities(self) -> None:
+        """Let the loaded run choose its capacities freely, from zero up."""
+        self.hold_capacities(0.0)
+
+    def hold_capacities(self, kw: ArrayLike, built: bool = False) -> None:
         """Take the loaded run's capacities as paid for up to these kW. It pays for any rise.
 
         Once the sizes among them are ``built``, one run of many cannot change those.
@@ -247,7 +257,7 @@ class Solver:
 
     def of_this_run(self, capacities: np.ndarray) -> np.ndarray:
         """Of the period's capacities, as in `Found`, those that the loaded run has."""
-        return capacities[self.capacities.numbers[self.run]]
+        return capacities[self.capacities.ids[self.run]]
 
     def _send_bounds(self, columns: np.ndarray) -> None:
         """The variables of a player that is out are held at zero."""

@@ -8,6 +8,7 @@ import pytest
 
 from iesagg.model.ledger import booked
 from iesagg.operating.backtest import backtest
+from iesagg.operating.levels import final_levels
 from iesagg.operating.meter_setup import Outside, only
 from iesagg.operating.peak_guess import SHARES, guess_peak, later_worth
 from iesagg.operating.simulation import Hindsight, simulate, without_movers
@@ -94,19 +95,24 @@ def test_exact_forecasts_cost_what_perfect_foresight_does(seed):
 @pytest.mark.parametrize("features", [{}, {"switches": True, "storage": "period"}])
 def test_every_policy_replays_against_what_happened(features, monkeypatch):
     case = with_history(4, 2, demand_charge=30, **features)
+    # Vehicles that put off charging could be let down by the last hour's chargers.
+    case = case.with_series(there_forecast=case.series["there"])
     result = backtest(case, case.candidates)
 
-    def carried(unit, eta, into, out, level, hours):
-        """A store starts each day where it ended the last, be that its due level or not."""
+    planned = final_levels(result.plans["perfect"].dispatch)
+    starts = {
+        (unit.name, unit.energy_kwh): planned.get((site.name, unit.name))
+        for site in case.sites
+        for unit in site.devices
+    }
+
+    def carried(unit, eta, into, out, level, hours, days_apart):
+        """A store begins where perfect's does, and each day where it ended the last, due or not."""
         size, level = unit.energy_kwh, level.ravel()
-        socs = (
-            (0, -1, 1)
-            if unit.kind == "building"
-            else (unit.soc_initial, unit.soc_min, unit.soc_max)
-        )
-        before = np.append(size * socs[0], level[:-1]) * (1 - unit.loss_per_hour) ** hours
+        least, most = (-1, 1) if unit.kind == "building" else (unit.soc_min, unit.soc_max)
+        before = np.append(starts[unit.name, size], level[:-1]) * (1 - unit.loss_per_hour) ** hours
         arithmetic.same(level, before + hours * (eta * into - out / eta).ravel())
-        arithmetic.within(size * socs[1], level, size * socs[2])
+        arithmetic.within(size * least, level, size * most)
 
     assert set(result.trouble["kind"]) <= {"missed"}
     for policy, plan in result.plans.items():
@@ -147,7 +153,7 @@ def test_a_missed_level_is_carried_and_what_is_short_at_the_end_is_charged():
         device("thermal_tank", 10, energy_kwh=20, cost_per_kwh=0.01),
         series={"heat": hours(0, h23=14), "heat_forecast": 0},
         price=hours(1, h23=2),
-        period={"days": 2},
+        period={"days": 2, "storage": "day"},
     )
     result = backtest(case, "A")
     tank = result.plans["rolling"].dispatch.query("kind == 'thermal_tank'")["stored_kwh"]
@@ -158,7 +164,7 @@ def test_a_missed_level_is_carried_and_what_is_short_at_the_end_is_charged():
     assert result.table["unmet_kwh"].to_dict() == pytest.approx(
         {"perfect": 0, "idle": 8, "day_ahead": 0, "rolling": 0}
     )
-    assert any("miss their due level at midnight by 8.0 kWh" in note for note in result.notes)
+    assert any("miss the level at which they are due by 8.0 kWh" in note for note in result.notes)
 
 
 def test_it_serves_what_it_can_and_names_what_failed():
