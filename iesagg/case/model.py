@@ -21,6 +21,7 @@ from iesagg.case.ranges import check_series
 from iesagg.case.required import check_required_settings
 from iesagg.case.settings import Settings, merged
 from iesagg.case.simplify import simplified
+from iesagg.case.step import steps_of_loads
 from iesagg.case.tariff_series import check_tariff_series
 from iesagg.errors import InputError
 
@@ -166,8 +167,9 @@ def make_case(
 ) -> Case:
     """Build a case in memory from rows of ``devices.csv``, series and tables of ``case.toml``.
 
-    Sites are candidates unless named in ``fixed``. The period is one hourly day unless set.
-    Series are given as to `Case.with_series`.
+    Sites are candidates unless named in ``fixed``. The period is one day unless set. Series are
+    given as to `Case.with_series`. If ``step_minutes`` is left out, values without times are
+    hourly, and the step is the finest interval of the electric loads.
     """
     one_day = {"period": {"start": "2025-01-01", "days": 1}}
     settings = validated(Settings, merged(one_day, tables), "Settings")
@@ -176,7 +178,22 @@ def make_case(
     case = Case(settings, sites, from_python(series, settings.period.times))
     for name in names:
         case.site(name)
-    return case
+    if "step_minutes" in settings.period.model_fields_set:
+        return case
+    return _in_steps_of_its_loads(case)
+
+
+def _in_steps_of_its_loads(case: Case) -> Case:
+    devices = [device for site in case.sites for device in site.devices]
+    step = min(steps_of_loads(case._series, devices, case.settings.period).values(), default=60)
+    if step == 60:
+        return case
+    if case.settings.cluster.max_grid_ramp_kw is not None:
+        raise InputError(
+            "An electric load is finer than an hour, and cluster.max_grid_ramp_kw is for one step. "
+            f'Add "step_minutes": {step} to period, or 60 to average the loads over each hour.'
+        )
+    return case.replace(period={"step_minutes": step})
 
 
 def candidate_names(case: Case, sites: Iterable[str] | str | None) -> tuple[str, ...]:

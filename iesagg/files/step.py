@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from iesagg.case.column import DAY, Column, minutes
+from iesagg.case.column import Column
 from iesagg.case.equipment import Device
-from iesagg.case.settings import Period, Settings
+from iesagg.case.settings import Settings
+from iesagg.case.step import steps_of_loads
 from iesagg.files.log import Log
 
 
@@ -14,8 +15,7 @@ def step_of_loads(
     series: Mapping[str, Column], devices: Sequence[Device], settings: Settings, log: Log
 ) -> int:
     """15, 30 or 60 minutes, so that no peak that a meter recorded is averaged away."""
-    loads = {device.profile for device in devices if device.kind == "electric_load"}
-    steps = {c.source: _step(c, settings.period) for name, c in series.items() if name in loads}
+    steps = steps_of_loads(series, devices, settings.period)
     step = min(steps.values(), default=60)
     if step == 60:
         return step
@@ -32,19 +32,6 @@ def step_of_loads(
             "period",
         )
     return step
-
-
-def _step(column: Column, period: Period) -> int:
-    lengths = column.lengths
-    if column.daily:
-        lengths = np.gcd(lengths, 60)  # a value that changes at 07:30 needs half-hours
-    elif not column.yearly:
-        begin = minutes(period.start)
-        # The period's last hour may have been borrowed, in quarters.
-        end = begin + period.days * DAY - 60
-        lengths = lengths[(column.starts + lengths > begin) & (column.starts < end)]
-    shortest = lengths.min(initial=60)
-    return next(step for step in (60, 30, 15) if step <= max(shortest, 15))
 
 
 def note_other_intervals(series: Mapping[str, Column], step: int, log: Log) -> None:

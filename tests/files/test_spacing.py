@@ -7,6 +7,7 @@ import pytest
 import iesagg
 from iesagg.errors import InputError
 from iesagg.files import load_case
+from tests.examples import device, hours
 from tests.files.exports import instants, offered, read, table, write_case
 
 HOURS, HALVES, QUARTERS = (instants("2025-06-09", 3, m, None) for m in (60, 30, 15))
@@ -131,3 +132,23 @@ def test_a_ramp_limit_needs_its_step_stated(tmp_path):
     lines = offered(tmp_path, rows(HALVES, 5), f"{KW}\n{ramp}", r"under \[period\]")
     assert lines == ["step_minutes = 30", "step_minutes = 60"]
     assert two_spikes(tmp_path, f"step_minutes = 60\n{ramp}", "pv,1,dark").series.a.max() == 70
+
+
+def one_busy_quarter(**tables):
+    """40 kW from 10:15 to 10:30, in the one hour that costs 2. A kW of peak costs 1 a day."""
+    load = pd.Series(0.0, pd.date_range("2025-01-01", periods=96, freq="15min"))
+    load["2025-01-01 10:15"] = 40
+    rows = [device("electric_load", 1, profile="load")]
+    series = {"load": load, "price": hours(1, h10=2)}
+    return iesagg.make_case(rows, series, tariff={"demand_charge": 31}, **tables)
+
+
+@pytest.mark.parametrize(("period", "peak_kw"), [({}, 40), ({"step_minutes": 60}, 10)])
+def test_a_case_made_in_python_takes_the_step_of_its_loads_unless_told(period, peak_kw):
+    cost = iesagg.baselines(one_busy_quarter(period=period)).cost_per_day["A"]
+    assert cost == pytest.approx(10 * 2 + peak_kw)
+
+
+def test_in_python_too_a_ramp_at_the_meter_needs_the_step_stated():
+    with pytest.raises(iesagg.InputError, match='"step_minutes": 15'):
+        one_busy_quarter(cluster={"max_grid_ramp_kw": 50})
