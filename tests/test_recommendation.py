@@ -167,11 +167,18 @@ def test_with_no_fixed_sites():
 
 
 @pytest.mark.parametrize(
-    ("name", "seed"),
-    [("max_import_kw", 0), ("max_import_kw", 2), ("max_export_kw", 1), ("max_grid_ramp_kw", 2)],
+    ("name", "seed", "days_apart"),
+    [
+        ("max_import_kw", 0, False),
+        ("max_import_kw", 2, True),
+        ("max_export_kw", 1, True),
+        ("max_grid_ramp_kw", 2, False),
+    ],
 )
-def test_within_a_limit_that_binds(name, seed):
+def test_within_a_limit_that_binds(name, seed, days_apart):
     case = priced(seed, charge=3 * (seed > 0))
+    if days_apart:
+        case = case.simplified()
     free = iesagg.plan(case).plan
     grid = (free.grid.import_kw - free.grid.export_kw).to_numpy().reshape(case.days, -1)
     reached = {
@@ -181,17 +188,19 @@ def test_within_a_limit_that_binds(name, seed):
     }
     found = check(case := case.replace(cluster={name: reached[name]}), limited=True)
     assert found.plan.savings_per_day < free.savings_per_day - 1e-2
-    # Even so the prices give a cut, for the month and by day. Without it, the proof is slow.
+    # Even so the prices give a cut for the month. Without it, the proof is slow.
     search = iesagg.least_cost(case)
     prices = prices_of(search.costs, search.group)
     leavers = search.costs.for_leavers()
     every = [Group.of_players(case, inside) for inside in product([False, True], repeat=4)]
     leavers.solve(several := [group for group in every if len(group.sites(case)) > 1])
-    cut, by_day = prices.cut.total(), prices.daily.cut.total()
+    cut = prices.cut.total()
     for group in several:
         assert cut.at(group) <= leavers.solved[group].cost + 1e-4
-        assert by_day.at(group) == approx(cut.at(group), abs=1e-4)
-    assert (prices.daily.peak_shares.sum(axis=0) <= 1 + 1e-9).all()
+    if days_apart:  # Then each day has a cut of its own too.
+        for group in several:
+            assert prices.daily.cut.total().at(group) == approx(cut.at(group), abs=1e-4)
+        assert (prices.daily.peak_shares.sum(axis=0) <= 1 + 1e-9).all()
 
 
 def test_a_limit_can_need_a_member_that_loses_money():
@@ -326,8 +335,9 @@ def test_against_pypsa_with_a_priced_peak():
 
 @needs_shanxi
 def test_the_shanxi_month():
+    """These figures are for days that stand apart, as the paper's do."""
     limits = {"min_members": 0, "max_import_kw": None, "max_export_kw": None}
-    case = shanxi().replace(tariff={"demand_charge": 36}, cluster=limits)
+    case = shanxi().replace(tariff={"demand_charge": 36}, cluster=limits).simplified()
     alone = [
         7177.53,
         8344.31,

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import iesagg
+from iesagg.case.simplify import day_by_day
 from iesagg.planning.dispatch import prices_of
 from iesagg.sharing.daily_cuts import best_mix
 from iesagg.sharing.groups import Group
@@ -118,7 +119,7 @@ def test_every_term_at_once_against_every_coalition(seed, meter, over):
 
 @pytest.mark.parametrize("over", ["month", "period"])
 def test_under_a_limit_the_cuts_of_several_peaks_bound_every_group_that_leaves(over):
-    case = under_every_term(2, over)
+    case = day_by_day(under_every_term(2, over))  # Joined days have no cuts by day.
     free = iesagg.least_cost(case, case.candidates).plan
     ramp = 0.3 * np.abs(np.diff(free.grid["import_kw"] - free.grid["export_kw"])).max()
     found = iesagg.least_cost(case.replace(cluster={"max_grid_ramp_kw": ramp}), case.candidates)

@@ -4,6 +4,7 @@ import datetime
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
@@ -212,3 +213,43 @@ def test_a_peak_that_the_steps_average_away_is_named(tmp_path):
     # Over the 30 days of June, a kW of peak costs 1 a day.
     peaks = [baselines(each).ledger["Shop", "peak"].mean() for each in (charged, finer)]
     assert peaks == pytest.approx([50, 200])
+
+
+def written_case(folder, toml, devices):
+    """One site on a day in February, which is paid nothing for its exports."""
+    head = "[period]\nstart = 2025-02-14\ndays = 1\n[tariff]\nexport_price = 0\n"
+    (folder / "case.toml").write_text(head + toml)
+    (folder / "sites.csv").write_text("name\nMill\n")
+    pd.DataFrame(devices).assign(site="Mill").to_csv(folder / "devices.csv", index=False)
+    return load_case(folder)
+
+
+MILL = {"kind": "electric_load", "power_kw": 4, "profile": "use"}
+STEADY = "[series.price]\ndaily = 0.5\n[series.use]\ndaily = 1\n"
+
+
+def test_a_network_charge_that_is_given_by_the_hour_is_billed(tmp_path):
+    toml = STEADY + '[series.network_charge]\ndaily = { "08:00" = 0.2, "18:00" = 0.05 }'
+    cost = baselines(written_case(tmp_path, toml, [MILL])).cost_per_day["Mill"]
+    assert cost == pytest.approx(4 * (24 * 0.5 + 10 * 0.2 + 14 * 0.05))
+
+
+def test_a_demand_charge_that_is_given_by_the_hour_stops_and_points_to_peaks(tmp_path):
+    toml = STEADY + '[series.demand_charge]\ndaily = { "08:00" = 20, "18:00" = 0 }'
+    with pytest.raises(InputError, match=r"demand_charge cannot vary.*peaks under \[tariff\]"):
+        written_case(tmp_path, toml, [MILL])
+
+
+def test_a_store_with_no_starting_level_is_built_no_larger_than_its_work(tmp_path):
+    """Noon's spare 8 kWh serve the evening, and a kWh of battery costs 0.2 a day.
+
+    A battery that had to be half full at midnight would need 16 kWh.
+    """
+    toml = """[accounts]\ndiscount_rate = 0\n[series.price]\ndaily = 0.5
+[series.sun]\ndaily = { "11:00" = 1, "13:00" = 0 }
+[series.use]\ndaily = { "19:00" = 1, "21:00" = 0 }"""
+    battery = {"kind": "battery", "power_kw": 30, "energy_kwh": 30, "optional": "true"}
+    battery |= {"capital_cost": 0.2 * 30 * 365 * 5, "lifetime_years": 5}
+    devices = [MILL, {"kind": "pv", "power_kw": 6, "profile": "sun"}, battery]
+    cost = baselines(written_case(tmp_path, toml, devices)).cost_per_day["Mill"]
+    assert cost == pytest.approx(8 * 0.2)

@@ -425,6 +425,7 @@ def test_cuts_mixed_day_by_day_are_sharper_and_still_bound_every_group_that_leav
     series = {name: own.to_numpy() for name, own in case.series.items()}
     tariff = {"demand_charge": charge, "network_charge": 0.2, "gas_price": 3}
     case = iesagg.make_case(case.devices, series, case.community, period=period, tariff=tariff)
+    case = case.simplified()  # Joined days have no cuts by day.
     most = 0.85 * together(iesagg.plan(case)).max()
     found = iesagg.least_cost(case.replace(region={"max_import_kw": most}), case.candidates)
     groups, exact = (found.costs.for_leavers() for _ in range(2))
