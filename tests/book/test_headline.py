@@ -33,9 +33,5 @@ def test_the_backtest_starts_from_the_same_plan():
     assert perfect == glued_in("16_core", "plan_")["savings"]
 
 
-def test_both_chapters_plan_the_same_case():
-    glued = glued_in("16_core", "plan_") | glued_in("19_fees", "fees_")
-    total, without, added = (
-        int(glued[name].replace(",", "")) for name in ("savings", "community", "added")
-    )
-    assert abs(total - without - added) <= 1
+def test_the_search_for_members_finds_the_same_plan():
+    assert glued_in("17_members", "members_")["savings"] == glued_in("16_core", "plan_")["savings"]
