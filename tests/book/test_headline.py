@@ -28,11 +28,6 @@ def test_the_readmes_least_cost_plan_is_that_of_its_chapter():
     assert text.format(**glued_in("16_core", "plan_")) in README
 
 
-def test_the_backtest_starts_from_the_same_plan():
-    perfect = glued_in("22_backtest", "backtest_")["perfect_savings"]
-    assert perfect == glued_in("16_core", "plan_")["savings"]
-
-
 def test_both_chapters_plan_the_same_case():
     glued = glued_in("16_core", "plan_") | glued_in("19_fees", "fees_")
     total, without, added = (

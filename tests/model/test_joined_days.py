@@ -47,7 +47,10 @@ def test_joined_days_cost_what_the_whole_model_does(seed, storage):
 
 def test_the_homes_on_a_rolling_horizon_lie_within_their_proven_gap(short_windows):
     homes = iesagg.example("homes").replace(period={"days": 9})
-    homes = homes.with_devices(homes.devices[homes.devices.site.isin(homes.candidates[:3])])
+    devices = homes.devices[homes.devices.site.isin(homes.candidates[:3])]
+    homes = homes.with_devices(
+        devices.assign(soc_initial=np.where(devices.kind == "battery", 0, np.nan))
+    )
     solver = Solver.of(homes, homes.candidates)
     found = relax(solver, range(9))
     best = whole_cost(homes)
