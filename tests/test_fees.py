@@ -290,7 +290,7 @@ def test_the_files_and_the_page_answer_a_member_and_a_site_that_stays_out(tmp_pa
     assert rows("candidates")[1][:3] == ["No", "−72.00", "The same"]
     assert rows("bills")[1] == ["312.00", "196.00", "116.00"]
     assert rows("bills-parts")[1] == ["168.00", "−48.00", "0.00", "−4.00", "116.00"]
-    assert "a fee of 0.200 CNY" in words(page.body)
+    assert "a fee of 0.2 CNY" in words(page.body)
 
 
 def two_peaks(**tariff):
@@ -318,7 +318,10 @@ def test_every_policy_steers_each_sites_own_peak(usual):
 
 
 def test_the_backtest_pays_the_fee_and_reconciles_its_headline(tmp_path):
-    """On day two the sun fails unforeseen at 12:00. A's battery had been emptied for 11:00."""
+    """On day two the sun fails unforeseen at 12:00. A's battery had been emptied for 11:00.
+
+    The first day costs more too, but only because `rolling` refills the battery before midnight.
+    """
     rows = [device("pv", 10, "Town", profile="sun"), device("electric_load", 10)]
     rows += [device("battery", 10, energy_kwh=10, soc_initial=1, efficiency=0.99)]
     series, price = {"sun": hours(1) + hours(1, h12=0)}, hours(1, h11=3, h12=2.9) * 2

@@ -15,6 +15,7 @@ from iesagg.report.tables import plan_tables
 from iesagg.tolerance import Scale
 
 if TYPE_CHECKING:
+    from iesagg.case import Case, Site
     from iesagg.operating.backtest import Backtest
 
 
@@ -29,10 +30,49 @@ def extra_costs(result: Backtest) -> pd.DataFrame:
 
 
 def worst_day(result: Backtest, policy: str = "rolling") -> tuple[int, float]:
-    """The day on which a policy costs most above ``perfect``, and by how much."""
+    """The day on which a policy costs most above ``perfect``, and by how much.
+
+    A day is credited with what it leaves in the stores, so filling them early is no loss.
+    """
     cost = result.days.pivot(index="time", columns="policy", values="cost")
-    extra = (cost[policy] - cost["perfect"]).to_numpy()
+    extra = (cost[policy] - cost["perfect"]).to_numpy() - _stored_above_perfect(result, policy)
     return int(extra.argmax()), float(extra.max())
+
+
+def _stored_above_perfect(result: Backtest, policy: str) -> np.ndarray:
+    """By day, the worth of what a policy adds to the stores beyond what ``perfect`` adds."""
+    more = _worth_stored(result, policy) - _worth_stored(result, "perfect")
+    more[-1] = 0  # The ledger already settles what is left at the period's end.
+    return np.diff(more, prepend=0)
+
+
+def _worth_stored(result: Backtest, policy: str) -> np.ndarray:
+    """What the stores hold at each day's end, in money."""
+    case = result.case
+    worth = np.zeros(case.days)
+    dispatch = result.plans[policy].dispatch
+    if dispatch is None:
+        return worth
+    stores = dispatch.dropna(subset="stored_kwh").groupby(["site", "device"], observed=True)
+    for _, rows in stores:
+        site = case.site(rows["site"].iloc[0])
+        (store,) = (device for device in site.devices if device.name == rows["device"].iloc[0])
+        at_midnight = rows["stored_kwh"].to_numpy().reshape(case.days, -1)[:, -1]
+        worth += at_midnight * _mean_cost(case, site, store.main_carrier)
+    return worth
+
+
+def _mean_cost(case: Case, site: Site, carrier: str) -> float:
+    """What a kWh costs at mean prices: from the grid, or from the site's cheapest converter."""
+    prices = {"electric": case.buy_price.mean(), "gas": case.gas_cost.mean()}
+    if carrier in prices:
+        return prices[carrier]
+    costs = [
+        prices[device.spec.takes] / case.efficiency(device).mean()
+        for device in site.devices
+        if device.main_carrier == carrier and device.spec.takes in prices
+    ]
+    return min(costs, default=0.0)
 
 
 def worst_day_causes(result: Backtest) -> dict[str, Any]:
@@ -42,6 +82,7 @@ def worst_day_causes(result: Backtest) -> dict[str, Any]:
     rolling = money(result.plans["rolling"].ledger).iloc[day]
     perfect = money(result.plans["perfect"].ledger).iloc[day]
     rise = rolling.sub(perfect, fill_value=0).groupby("item").sum()
+    rise["energy"] -= _stored_above_perfect(result, "rolling")[day]
     missed = _missed_kwh(result, date)
     return {
         "date": f"{date:%Y-%m-%d}",

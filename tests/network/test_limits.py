@@ -95,7 +95,9 @@ def test_a_cluster_limit_that_is_met_by_leaving_a_site_out_says_so():
 
 
 def test_the_bundled_ramp_limit_is_named_where_it_keeps_a_site_out():
-    result, ramp = iesagg.plan(iesagg.example().replace(period={"days": 2})), "max_grid_ramp_kw"
+    """On these days it binds only if they stand apart, as the paper's do."""
+    ramp = "max_grid_ramp_kw"
+    result = iesagg.plan(iesagg.example().replace(period={"days": 2}).simplified())
     assert ramp in result.candidates.loc["IES2", "why"] and ramp in result.stability["verdict"]
     free = iesagg.least_cost(result.case.replace(cluster={ramp: None})).plan
     assert result.limits.cost_per_day == approx(free.savings_per_day - result.plan.savings_per_day)
