@@ -49,7 +49,7 @@ def charged(sites=3, town=True, limited=False):
 
 def least_cost(case, members, fixed, cap=np.inf, penalty=0.0):
     """The cost a day, with the penalty on what can be steered, from one LP with a peak a month."""
-    whole = Cluster(case, members, fixed, limits=False)
+    whole = Cluster(case.simplified(), members, fixed, limits=False)
     meter = whole.model.meter
     meter.bought.setub(cap)
     unused = sum(sum(kw.values()) for kw in [meter.sold, *whole.curtailed, *whole.spilled])
@@ -95,7 +95,7 @@ def test_a_battery_shaves_the_peak_only_if_the_charge_pays_for_it():
 
 @pytest.mark.parametrize("town, limited", [(True, True), (False, False)])
 def test_the_bounds_of_the_search_hold_for_every_membership(town, limited):
-    case = charged(3, town, limited)
+    case = charged(3, town, limited).simplified()
     cuts = [try_membership(case, members, 0.0, True).cuts for members in [("S0", "S1"), ("S2",)]]
     bounds = Bounds(case, DailyCuts.concatenate(cuts))
     for trial in search(case).trials:
@@ -121,7 +121,7 @@ def test_one_membership_shows_what_another_saves_of_the_charge():
 
 @pytest.mark.parametrize("town, limited", [(True, True), (False, False)])
 def test_every_coalition_is_worth_its_own_optimum_less_joining_costs(town, limited):
-    case = charged(2, town, limited)
+    case = charged(2, town, limited).simplified()
     expected = [
         savings(case, list(compress(case.candidates, bits)), case.community * int(bits[-1]))
         for bits in every_membership(3)[1:]
@@ -191,7 +191,7 @@ def test_coalitions_with_devices_that_change_from_day_to_day(charge):
         period={"days": 2},
         tariff={"network_charge": 0.2, "gas_price": 2, "demand_charge": charge}
         | {"carbon_price": 90, "grid_kg_per_kwh": 0.6, "gas_kg_per_m3": 2},
-    )
+    ).simplified()
     groups = [[], ["A"], ["B"], ["A", "B"]]
     expected = [savings(case, own, fixed) for fixed in ([], ["Town"]) for own in groups]
     assert every_worth(Conditions(case), ("A", "B")) == approx(expected, abs=1e-5)
@@ -207,7 +207,7 @@ def test_shanxi_savings_under_a_demand_charge():
 
 
 def test_a_charged_plan_passes_its_audit():
-    case = charged(2, limited=True)
+    case = charged(2, limited=True).simplified()
     result = iesagg.audit(case, iesagg.firm_plan(case, case.candidates, None, 0.1))
     assert result.missed_share < 1e-6
     assert result.table.loc["delivered"].tolist() == approx(result.table.loc["promised"], abs=1e-3)

@@ -45,7 +45,7 @@ def lowest_cap(case):
 @SEEDS
 def test_every_firm_plan_replays_and_matches_its_row(seed):
     limits = {"max_export_kw": 150, "max_grid_ramp_kw": 200} if seed > 1 else {}
-    case = random_case(seed, sites=2, days=2, cluster=limits)
+    case = random_case(seed, sites=2, days=2, cluster=limits).simplified()
     for _, row in firm_front(case).iterrows():
         plan = plan_of(case, row)
         replay(case, plan, baselines(case).cost_per_day)

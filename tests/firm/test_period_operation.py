@@ -85,6 +85,7 @@ def test_linear_additions_hold_in_firm_plans_units_and_audits():
     overnight = real_case(3, linked=False)
     vans = overnight.devices.kind == "ev_charging"
     case = overnight.with_devices(overnight.devices.assign(departure_hour=vans.map({True: 0})))
+    case = case.simplified()
     alone = iesagg.baselines(case).cost_per_day
     firm = iesagg.firm_plan(case, case.candidates, None, 0.5)
     audit = iesagg.audit(case, iesagg.paper_plan(case, case.candidates))

@@ -1,6 +1,5 @@
 """The one model: what a reader can do with it, and the terms that every question must see."""
 
-
 import numpy as np
 import pandas as pd
 import pyomo.core as pyo
@@ -200,14 +199,15 @@ def test_an_audit_holds_an_exclusive_store_and_a_connection():
         assert found.missed_kwh["A"].tolist() == approx(hours(0, h8=missed), abs=1e-4)
 
 
-@pytest.mark.parametrize("storage, missed", [("day", 0), ("period", 4)])
-def test_an_audit_holds_a_ramp_at_midnight_if_the_case_does(storage, missed):
+@pytest.mark.parametrize("storage", ["day", "period"])
+def test_an_audit_holds_a_ramp_at_midnight_unless_the_case_is_simplified(storage):
     """The engine is asked to fall by 10 kW as the second day begins, and can fall by 6."""
     engine = device("cchp", 10, efficiency=0.5, ramp_kw_per_min=0.1)
     period = TWO_DAYS | {"storage": storage}
     case = tiny(device("electric_load", 10), engine, tariff=GAS, period=period)
-    found = iesagg.audit(case, pd.DataFrame({"A": hours(0) + hours(10)}, case.times))
-    assert found.missed_kwh["A"].sum() == approx(missed, abs=1e-4)
+    asked = pd.DataFrame({"A": hours(0) + hours(10)}, case.times)
+    assert iesagg.audit(case, asked).missed_kwh["A"].sum() == approx(4, abs=1e-4)
+    assert iesagg.audit(case.simplified(), asked).missed_kwh["A"].sum() == approx(0, abs=1e-4)
 
 
 @pytest.mark.parametrize(

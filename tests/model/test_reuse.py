@@ -12,7 +12,9 @@ from tests.examples import device, tiny
 
 
 def test_a_replaced_model_is_freed_without_waiting_for_the_collector():
-    case = tiny(device("electric_load", 10), period={"days": 150, "storage": "period"})
+    """A start cost makes the model one of the whole period."""
+    rows = device("electric_load", 10), device("cchp", 10, start_cost=1)
+    case = tiny(*rows, period={"days": 75})
     gc.disable()
     try:
         model = weakref.ref(reused(case, ["A"]).cluster.model)

@@ -87,7 +87,7 @@ def test_a_store_that_would_leak_away_on_one_day_is_not_built():
         option("battery", 10, 0.01, energy_kwh=10, **terms),
         price=hours(1, h18=2),
         series={"works": np.repeat([1, 0], 24)},
-        period={"days": 2},
+        period={"days": 2, "storage": "day"},
     )
     base = iesagg.baselines(case)
     assert (base.cost_per_day["A"], *built(case, base.dispatch)) == approx((125, 0))

@@ -108,7 +108,7 @@ def test_all_the_money_adds_up(make_plan):
     case = load_case(DATA / "case").replace(period={"days": 1})
     members = ("IES2", "IES3", "IES7")
     inside = tuple(site for site in case.sites if site.name in members + case.community)
-    case = dataclasses.replace(case, sites=inside)
+    case = dataclasses.replace(case, sites=inside).simplified()
     plan = make_plan(case, members, penalty_per_kwh=0.3)
     found, table = drawn_up(case, plan)
     alone, cluster = (table.xs(situation, level=1) for situation in ("alone", "cluster"))

@@ -48,7 +48,7 @@ def test_the_rebound_must_fit_its_window(window, least):
 
 @pytest.mark.parametrize("seed, window", [(0, None), (1, None), (2, 2), (3, 1.5)])
 def test_warm_solves_and_skipped_levels_agree_with_fresh_pyomo(seed, window):
-    case = random_case(seed, sites=1, days=2, units={"rebound_hours": window})
+    case = random_case(seed, sites=1, days=2, units={"rebound_hours": window}).simplified()
     base, solver = baselines(case), pyo.SolverFactory("highs")
     for row in virtual_units(case).cost_curves.sample(20, random_state=seed).itertuples():
         day, step = divmod(case.times.get_loc(row.time), case.steps_per_day)

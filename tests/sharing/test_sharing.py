@@ -59,7 +59,7 @@ def varied(members, days, **tables):
             battery = {"kind": "battery", "power_kw": 15, "energy_kwh": 40, "efficiency": 0.9}
             devices.append({"site": name, **battery})
     tables |= {"period": {"days": days}, "tariff": {"network_charge": 0.15}}
-    return make_case(devices, series, ["Town", "Farm"], **tables)
+    return make_case(devices, series, ["Town", "Farm"], **tables).simplified()
 
 
 def test_one_seller_and_two_buyers_play_the_glove_game():

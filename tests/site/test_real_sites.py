@@ -131,13 +131,16 @@ def test_an_exclusive_store_cannot_burn_energy_that_it_is_paid_to_take():
     assert alone(store, price=-1) == approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize("storage, carried, warm_up", [("day", 0, 0), ("period", 50, 5)])
-def test_stores_and_ramps_reach_across_midnight(storage, carried, warm_up):
+@pytest.mark.parametrize(
+    "storage, full, carried, warm_up",
+    [("period", True, 50, 5), ("day", True, 0, 5), ("period", False, 0, 0)],
+)
+def test_stores_and_ramps_reach_across_midnight(storage, full, carried, warm_up):
     period = TWO_DAYS | {"storage": storage}
-    cost = alone(LOAD, BATTERY, price=hours(1) + hours(3), period=period)
+    cost = alone(LOAD, BATTERY, price=hours(1) + hours(3), period=period, full=full)
     assert cost == approx((960 - 2 * carried) / 2)
     engine = ENGINE | {"ramp_kw_per_min": 5 / 60}
-    cost = alone(LOAD, engine, price=hours(0) + hours(2), period=period, tariff=GAS)
+    cost = alone(LOAD, engine, price=hours(0) + hours(2), period=period, tariff=GAS, full=full)
     assert cost == approx((144 + 0.6 * warm_up) / 2)
 
 
@@ -206,7 +209,7 @@ def test_a_new_kind_is_one_row(monkeypatch):
 
 
 def test_what_the_papers_method_cannot_carry_is_named():
-    assert for_paper(plain := tiny(LOAD)) is plain
+    assert for_paper(plain := tiny(LOAD).simplified()) is plain
     message = "cannot carry min_load, start_cost, exclusive.*--simplify"
     with pytest.raises(InputError, match=message):
         for_paper(real_case(0))

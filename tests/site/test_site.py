@@ -110,14 +110,14 @@ def test_a_meter_curtails_only_when_that_pays(price, flows):
     assert solve(model) == approx(24 * ((price + 0.2) * found[0] - price * found[1]))
 
 
-def test_of_equally_cheap_days_the_flattest_is_the_baseline():
+def test_of_equally_cheap_days_the_flattest_is_the_papers_baseline():
     site = device("electric_load", 24, profile="noon"), device("battery", 50, energy_kwh=100)
-    case = tiny(*site, series={"noon": hours(0, h12=1)})
+    case = tiny(*site, series={"noon": hours(0, h12=1)}).simplified()
     assert baselines(case).net_demand["A"].tolist() == approx([1] * 24, abs=1e-4)
 
 
-def test_a_days_baseline_does_not_depend_on_the_days_before():
-    case = random_case(2, days=3)
+def test_the_papers_baseline_of_a_day_does_not_depend_on_the_days_before():
+    case = random_case(2, days=3).simplified()
     last = baselines(case.replace(period={"start": "2025-01-03", "days": 1})).net_demand
     assert baselines(case).net_demand.loc[last.index].to_numpy() == approx(last.to_numpy())
 
@@ -140,6 +140,8 @@ def test_site_costs_agree_with_pypsa(name):
     from benchmarks.rivals import pypsa_cost
 
     case = load_case().replace(period={"days": 2})
+    assert 2 * baselines(case).cost_per_day[name] == approx(pypsa_cost(case, name, None), abs=1e-4)
+    case = case.simplified()
     assert baselines(case).daily_cost[name].iloc[1] == approx(pypsa_cost(case, name, 1), abs=1e-4)
 
 
