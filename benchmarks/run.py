@@ -262,7 +262,7 @@ def scale(days: int = 7) -> Rows:
 
 
 if __name__ == "__main__":
-    short = [planning.plan, planning.plan_week, fees.fees, limits.limits]
+    short = [sizing.examples, planning.plan, planning.plan_week, fees.fees, limits.limits]
     short += [backtest.rolling, reading.reading]
     short += [units, nsga, seeds, firm, lab_redraw.labs]
     long = [planning.plan_large, real_sites.switches, backtest.outturn, backtest.backtest_length]

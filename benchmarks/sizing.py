@@ -121,6 +121,11 @@ def sizing(ours: Sequence[int] = OURS, theirs: Sequence[int] = THEIRS) -> Rows:
     return [*rows, (note,)]
 
 
+def examples() -> Rows:
+    """`iesagg plan` on the two bundled examples that it is for."""
+    return [HEADER, *(_plan(f"`{name}`", example(name))[0] for name in ("priced", "homes"))]
+
+
 def sizing_large() -> Rows:
     """A year of `iesagg plan` for all the usable homes, and for the ten IES."""
     homes = _plan("13 homes, 24 options", all_homes())[0]
