@@ -47,7 +47,7 @@ def edited_case(old: str, new: str) -> Path:
 def units() -> Rows:
     """`iesagg units` beside the same solves done in other ways, each timed on a sample."""
     out, ours, _ = command("units")
-    case, results = iesagg.load_case(), iesagg.load_results(out)
+    case, results = iesagg.load_case().simplified(), iesagg.load_results(out)
     points, daily = results["cost_curves"], iesagg.baselines(case).daily_cost
     solves = len(points) + 2 * len(results["units"])  # Every level, and both bounds.
     points["day"], points["step"] = divmod(case.times.get_indexer(points["time"]), 24)
@@ -262,7 +262,7 @@ def scale(days: int = 7) -> Rows:
 
 
 if __name__ == "__main__":
-    short = [planning.plan, planning.plan_week, fees.fees, limits.limits]
+    short = [sizing.examples, planning.plan, planning.plan_week, fees.fees, limits.limits]
     short += [backtest.rolling, reading.reading]
     short += [units, nsga, seeds, firm, lab_redraw.labs]
     long = [planning.plan_large, real_sites.switches, backtest.outturn, backtest.backtest_length]

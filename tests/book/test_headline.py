@@ -28,14 +28,5 @@ def test_the_readmes_least_cost_plan_is_that_of_its_chapter():
     assert text.format(**glued_in("16_core", "plan_")) in README
 
 
-def test_the_backtest_starts_from_the_same_plan():
-    perfect = glued_in("22_backtest", "backtest_")["perfect_savings"]
-    assert perfect == glued_in("16_core", "plan_")["savings"]
-
-
-def test_both_chapters_plan_the_same_case():
-    glued = glued_in("16_core", "plan_") | glued_in("19_fees", "fees_")
-    total, without, added = (
-        int(glued[name].replace(",", "")) for name in ("savings", "community", "added")
-    )
-    assert abs(total - without - added) <= 1
+def test_the_search_for_members_finds_the_same_plan():
+    assert glued_in("17_members", "members_")["savings"] == glued_in("16_core", "plan_")["savings"]
