@@ -95,8 +95,8 @@ def test_the_homes_follow_their_notice(tmp_path):
     assert homes.settings.cluster.meter == "own" and len(homes.candidates) == 8 + 1
     assert sum(device.optional for site in homes.sites for device in site.devices) == 14
     assert slips(homes) == []
-    assert "own meters, and a fee of 0.02 USD/kWh" in describe(homes)
-    assert "Joint network_charge=0" in describe(homes) and "Home1 new_pv" in describe(homes)
+    assert "Each kWh shared pays a fee of 0.02 USD" in describe(homes)
+    assert "has network_charge = 0" in describe(homes) and "Home1 new_pv" in describe(homes)
     assert "Intelligent Environments" in (init_case(tmp_path, "homes") / "LICENSE.txt").read_text()
 
 
