@@ -68,7 +68,8 @@ def test_nothing_pays_back_if_nothing_is_built_or_nothing_works_without_it(table
 
 
 def test_the_backtest_runs_and_pays_for_what_is_built_together_and_alone(tmp_path):
-    result = iesagg.backtest(with_forecasts(neighbours()))
+    """The batteries cycle daily. Otherwise A would charge for a second evening like its first."""
+    result = iesagg.backtest(with_forecasts(neighbours().replace(period={"storage": "day"})))
     for policy, plan in result.plans.items():
         assert booked(plan.ledger, "capital") == approx(0.8), policy
     assert result.table["cost_per_day"].tolist() == approx([4.8, 8.8, 4.8, 4.8], abs=1e-3)
