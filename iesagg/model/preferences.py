@@ -11,6 +11,9 @@ from iesagg.model.span import Span
 #: Variables, each with its weight or a weight for each of its steps. The least sum is preferred.
 Preference = list[tuple[pyo.Var, np.ndarray | float]]
 
+#: The least weight on a kWh that a store gives. It is more than doing things early can gain.
+LEAST_AGAINST_CYCLING = 0.3
+
 
 def _uneven(count: int) -> np.ndarray:
     """Rising weights near zero, spaced so that no two sums of them are equal."""
@@ -48,14 +51,18 @@ def at_the_meter(model: pyo.Block, span: Span, parties: Sequence[pyo.Block]) -> 
 
 
 def _against_waste(model: pyo.Block, span: Span) -> Preference:
-    """A store's losses count for more than curtailment, so it never burns off a surplus."""
+    """A store's losses count for more than curtailment, so it never burns off a surplus.
+
+    One that loses nothing still rests where moving energy would earn nothing.
+    """
     preference: Preference = []
     for site in model.site.values():
         for _, device, block in site.installed:
             if device.family in ("store", *SHIFTERS):
                 round_trip = span.period.efficiency(device).min() ** 2
                 lost_per_kwh = 1 / round_trip - 1
-                preference.append((block.discharge, span.hours * (0.01 + 3 * lost_per_kwh)))
+                weight = max(0.01 + 3 * lost_per_kwh, LEAST_AGAINST_CYCLING)
+                preference.append((block.discharge, span.hours * weight))
     return preference
 
 

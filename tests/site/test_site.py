@@ -116,6 +116,15 @@ def test_of_equally_cheap_days_the_flattest_is_the_papers_baseline():
     assert baselines(case).net_demand["A"].tolist() == approx([1] * 24, abs=1e-4)
 
 
+@pytest.mark.parametrize("days", [1, 3])
+@pytest.mark.parametrize("kind", ["battery", "flexible_load"])
+@pytest.mark.parametrize("pv_kw", [0, 50])
+def test_energy_is_not_moved_where_that_earns_nothing(pv_kw, kind, days):
+    site = device("electric_load", 20), device("pv", pv_kw), device(kind, 10, energy_kwh=20)
+    dispatch = baselines(tiny(*site, period={"days": days})).dispatch
+    assert dispatch["discharge_kw"].max() == approx(0, abs=1e-6)
+
+
 def test_the_papers_baseline_of_a_day_does_not_depend_on_the_days_before():
     case = random_case(2, days=3).simplified()
     last = baselines(case.replace(period={"start": "2025-01-03", "days": 1})).net_demand
