@@ -47,6 +47,8 @@ class Solver:
         self.program = Program(cluster.model, cluster.scale.kw)
         self.players = Players(cluster, self.program)
         self.capacities = Capacities(cluster.span, self.program)
+        #: Which columns are switches that `relaxed` holds. A `load` leaves those as they are.
+        self._held = np.zeros(len(self.program.lower), bool)
         self.states = States(cluster.span, self.program)
 
         self._built_bounds = np.array([self.program.lower, self.program.upper])
@@ -146,7 +148,7 @@ class Solver:
 
     def _take(self, bounds: np.ndarray, weights: np.ndarray) -> None:
         self._bounds[:, self._following] = bounds.reshape(2, -1)
-        self._send_bounds(self._following)
+        self._send_bounds(self._following[~self._held[self._following]])
         costs = self._amounts @ weights.ravel()
         costs[self.capacities.columns] = self.capacity_rates[self.capacities.ids[self.run]]
         paid = self._constant_amounts * weights.ravel()
@@ -355,8 +357,14 @@ class Solver:
     @contextmanager
     def relaxed(self, held: Solution | None = None) -> Iterator[None]:
         """Make this an LP: switches may be partly on, or are as in the solution ``held``."""
-        with self.program.relaxed(None if held is None else held.values.ravel()):
-            yield
+        before = self._held
+        if held is not None:
+            self._held = self.program.integer
+        try:
+            with self.program.relaxed(None if held is None else held.values.ravel()):
+                yield
+        finally:
+            self._held = before
 
     def stop_at(self, seconds: float, tolerance: float, gap: float = 0.0) -> None:
         """End a search over switches this near its bound, or after so long with its best."""

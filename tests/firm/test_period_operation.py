@@ -26,9 +26,10 @@ def planned(case, members=None):
     return found
 
 
-def engine_and_town(town_kw, **tables):
+def engine_and_town(town_kw, availability_profile=None, **tables):
     """A kWh from the engine costs 0.6. Its own site is too small to run it."""
     engine = device("cchp", 10, efficiency=0.5, min_load=0.5)
+    engine["availability_profile"] = availability_profile
     rows = device("electric_load", 2), engine, device("electric_load", town_kw, "Town")
     return tiny(*rows, tariff=TARIFF, solver={"gap": 0}, **tables)
 
@@ -41,8 +42,9 @@ def test_the_cluster_lets_an_engine_run_that_is_off_alone():
     assert found.stability["stable"] and found.shapley is None
 
 
-def test_transfers_make_good_an_engine_that_is_held_at_its_minimum():
-    found = planned(engine_and_town(2))
+@pytest.mark.parametrize("availability_profile", [None, "flat"])
+def test_transfers_make_good_an_engine_that_is_held_at_its_minimum(availability_profile):
+    found = planned(engine_and_town(2, availability_profile))
     # A kWh is exported for nothing, so that is the price, and A pays for all the gas.
     assert found.prices.to_numpy() == approx(0, abs=1e-6)
     assert found.settlement.bill_per_day["A"] == approx(72)
