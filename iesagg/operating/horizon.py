@@ -246,7 +246,7 @@ class Horizon:
         case = self.setup.case
         amounts = self.solver.read(self._plan, cluster.model.slack)
         used_now = (self._slack_steps == self._todays_steps[self.step]) & (amounts > 0)
-        for place in np.flatnonzero(used_now):
+        for place in np.flatnonzero(used_now).tolist():
             slack = self.model.resorts.slacks[place]
             kwh = amounts[place] * slack.kwh
             if self.model.resorts.is_trouble(slack) and kwh > 10 * cluster.scale.noise_kw:
