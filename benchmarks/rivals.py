@@ -127,8 +127,9 @@ def _add_rules(n, case: Case, name: str) -> None:
     for unit in case.site(name).devices:
         if unit.family == "vehicles":
             taken = -n.model["Generator-p"].sel(name=unit.name, drop=True)
-            for day in days:
-                add(case.step_hours * taken.isel(snapshot=day).sum() == unit.energy_kwh)
+            from_departure = np.roll(np.arange(len(case.times)), -case.departure(unit))
+            for stay in from_departure.reshape(case.days, count):
+                add(case.step_hours * taken.isel(snapshot=stay).sum() == unit.energy_kwh)
         if unit.name not in n.stores.index:
             continue
         into, out = (flow.sel(name=f"{unit.name} {way}", drop=True) for way in ("in", "out"))
