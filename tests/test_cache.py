@@ -173,3 +173,11 @@ def test_a_cache_that_is_off_or_unwritable_keeps_nothing_behind(monkeypatch, tmp
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
     assert done.stdout.split() == [b"1", b"1"] and list(tmp_path.iterdir()) == [tmp_path / "file"]
     assert (b"cannot be used" in done.stderr) == (folder != "off")
+
+
+def test_installations_with_and_without_pyarrow_keep_their_results_apart(monkeypatch):
+    digests = set()
+    for found in None, object():
+        monkeypatch.setattr(cache, "find_spec", lambda name, found=found: found)
+        digests.add(cache._package_digest.__wrapped__())
+    assert len(digests) == 2

@@ -17,6 +17,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from types import FunctionType
 from typing import Any, ParamSpec, TypeVar
@@ -50,7 +51,10 @@ _EDIT_TIMES_AT_IMPORT = _edit_times()
 @functools.cache
 def _package_digest() -> str:
     """A digest of the package's source, and of the versions of Python and the libraries."""
-    digest = hashlib.sha256(repr([sys.version_info[:2], *map(version, LIBRARIES)]).encode())
+    # Where pyarrow is installed, pandas keeps text in it, and such a table loads only with it.
+    has_pyarrow = find_spec("pyarrow") is not None
+    versions = [sys.version_info[:2], has_pyarrow, *map(version, LIBRARIES)]
+    digest = hashlib.sha256(repr(versions).encode())
     for path in _SOURCES:
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
