@@ -7,8 +7,10 @@ from .errors import InputError as InputError
 from .files import example as example
 from .files import init_case as init_case
 from .files import load_case as load_case
+from .files.results import load_results as load_results
 from .network import NetworkResult as NetworkResult
 from .network import power_flow as power_flow
+from .operating.agreement import Agreement as Agreement
 from .operating.backtest import Backtest as Backtest
 from .operating.backtest import backtest as backtest
 from .paper.accounts import Accounts as Accounts
@@ -47,7 +49,6 @@ from .questions.baseline import by_day as by_day
 from .questions.outcome import Outcome as Outcome
 from .questions.plan import Plan as Plan
 from .questions.plan import community_savings as community_savings
-from .report import load_results as load_results
 from .report import write_results as write_results
 from .solving.any_model import solve as solve
 from .solving.workers import workers as workers

@@ -10,9 +10,9 @@ import pandas as pd
 
 import iesagg
 from iesagg.errors import InputError
+from iesagg.files.results import publish
+from iesagg.files.spreadsheets import to_csv
 from iesagg.report import summaries, tables
-from iesagg.report.folder import publish
-from iesagg.report.spreadsheets import to_csv
 
 if TYPE_CHECKING:
     from iesagg import Audit, Baselines, Case, VirtualUnits
@@ -54,7 +54,8 @@ def write_results(study: Any, out: str | Path) -> None:
     summary = report.contents.summarise(study)
     files = _csv_files(report.contents.tables(study))
     files["report.html"] = report.page.render(study, summary).encode()
-    publish(out, report.command, summary, files)
+    under_plan = getattr(study, "agreement", None) is not None
+    publish(out, report.command, summary, files, under_plan)
 
 
 def write_units(case: Case, baselines: Baselines, units: VirtualUnits, out: str | Path) -> None:

@@ -18,9 +18,9 @@ from hypothesis import strategies as st
 from studies import NAMES, formulas, small_study
 
 from iesagg.errors import InputError
-from iesagg.report import check_destination, load_results, write_audit, write_results, write_units
-from iesagg.report.folder import MARKER, WORK, publish
-from iesagg.report.spreadsheets import to_csv
+from iesagg.files.results import MARKER, WORK, check_destination, load_results, publish
+from iesagg.files.spreadsheets import to_csv
+from iesagg.report import write_audit, write_results, write_units
 
 COLUMNS = {
     "baselines": "site cost_per_day",
@@ -161,7 +161,7 @@ def test_results_survive_a_process_that_dies_in_the_swap(tmp_path):
     before = contents(tmp_path)
     script = f"""
 import os, pathlib
-from iesagg.report.folder import publish
+from iesagg.files.results import publish
 real = pathlib.Path.replace
 pathlib.Path.replace = lambda a, b: os._exit(9) if a.name == "grid.csv" else real(a, b)
 publish({os.fspath(tmp_path)!r}, "run", {{}}, {LATER!r})

@@ -11,7 +11,7 @@ import os
 import shutil
 import stat
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ import pandas as pd
 from filelock import SoftFileLease
 
 from iesagg.errors import InputError
-from iesagg.report.spreadsheets import from_csv
+from iesagg.files.spreadsheets import from_csv
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -30,7 +30,8 @@ MARKER = ".iesagg-turn"
 #: Seconds after which the marker of a process that has died is ignored.
 LEASE = 20
 _UNITS = ("baselines.csv", "units.csv", "cost_curves.csv")
-_PLAN = ("schedule.csv", "grid.csv", "dispatch.csv", "report.html")
+_NEXT = ("schedule.csv", "grid.csv", "dispatch.csv")
+_PLAN = (*_NEXT, "report.html")
 _NETWORK = ("network.csv", "violations.csv")
 _BILLS = ("settlement.csv", "prices.csv", "flows.csv", "shapley.csv", "limits.csv", "relief.csv")
 _TRIAL = ("backtest.csv", "forecasts.csv", "days.csv", "trouble.csv", "violations.csv")
@@ -39,9 +40,14 @@ FILES = {
     "run": (*_UNITS, *_PLAN, *_NETWORK, "front.csv", "audit.csv", "allocation.csv", "accounts.csv"),
     "plan": (*_PLAN, *_NETWORK, *_BILLS, "baselines.csv", "candidates.csv", "investments.csv"),
     "backtest": (*_PLAN, *_TRIAL, "settlement.csv"),
+    "schedule": (*_NEXT, "prices.csv", "state.csv", "trouble.csv"),
+    "settle": ("statement.csv", "report.html"),
+    "stress": ("scenarios.csv", "report.html"),
     "units": _UNITS,
     "audit": ("audit.csv",),
 }
+#: These commands read what others have written, so they replace only their own results.
+_READERS = ("audit", "schedule", "settle", "stress")
 _KNOWN = {name for names in FILES.values() for name in names}
 
 
@@ -107,8 +113,8 @@ def _clear_work(out: Path) -> None:
     shutil.rmtree(out / WORK, ignore_errors=True)
 
 
-def _check_contents(out: Path, command: str) -> None:
-    """Refuse to overwrite a user's file, or the run whose schedule is being audited."""
+def _check_contents(out: Path, command: str, under_plan: bool) -> None:
+    """Refuse to overwrite a user's file, a signed plan, or results that a command may read."""
     ours = [*_our_files(out), *_swapped_in(out)]
     for name in (SUMMARY, *FILES[command], *ours):
         if (out / name).is_dir() or ((out / name).exists() and name not in ours):
@@ -117,9 +123,13 @@ def _check_contents(out: Path, command: str) -> None:
                 "Move it, or choose another folder."
             )
     summary = _summary(out)
-    if command == "audit" and summary and summary.get("command") != "audit":
+    if under_plan and summary.get("command") == "plan":
         raise InputError(
-            f"{out} holds other results, which the audit would replace. Choose another folder."
+            f"{out} holds a plan, which {command} would replace. Choose another folder."
+        )
+    if command in _READERS and summary and summary.get("command") != command:
+        raise InputError(
+            f"{out} holds other results, which {command} would replace. Choose another folder."
         )
 
 
@@ -138,8 +148,11 @@ def _check_permissions(out: Path) -> None:
                 )
 
 
-def check_destination(out: str | Path, command: str = "run") -> Path:
-    """Refuse a folder that a command could not write to without loss."""
+def check_destination(out: str | Path, command: str = "run", under_plan: bool = False) -> Path:
+    """Refuse a folder that a command could not write to without loss.
+
+    A command that works ``under_plan`` never replaces a plan.
+    """
     folder = Path(out).expanduser()
     try:
         ancestry = (folder, *folder.absolute().parents)
@@ -149,7 +162,7 @@ def check_destination(out: str | Path, command: str = "run") -> Path:
         tempfile.TemporaryFile(dir=nearest).close()
         if folder.is_dir():
             with _turn(folder):
-                _check_contents(folder, command)
+                _check_contents(folder, command, under_plan)
                 _check_permissions(folder)
     except OSError as error:
         raise InputError(f"Cannot write results to {folder}: {error.strerror}.") from None
@@ -157,17 +170,21 @@ def check_destination(out: str | Path, command: str = "run") -> Path:
 
 
 def publish(
-    out: str | Path, command: str, summary: Mapping[str, Any], files: Mapping[str, bytes]
+    out: str | Path,
+    command: str,
+    summary: Mapping[str, Any],
+    files: Mapping[str, bytes],
+    under_plan: bool = False,
 ) -> None:
     """Put these files in the place of the folder's earlier results."""
-    out = check_destination(out, command)
+    out = check_destination(out, command, under_plan)
     whole = _for_json({"format": FORMAT, "command": command, **summary, "files": list(files)})
     contents = {**files, SUMMARY: f"{json.dumps(whole, indent=2, allow_nan=False)}\n".encode()}
     try:
         out.mkdir(parents=True, exist_ok=True)
         with _turn(out):
             _clear_work(out)
-            _check_contents(out, command)  # Another writer may have had its turn since.
+            _check_contents(out, command, under_plan)  # Another writer may have had its turn since.
             _swap(out, contents)
     except OSError as error:
         raise InputError(
@@ -194,19 +211,25 @@ def _swap(out: Path, contents: Mapping[str, bytes]) -> None:
 
 def load_results(out: str | Path) -> dict[str, Any]:
     """Read a folder of results: ``"summary"`` is a dict, and ``"front"`` etc. are tables."""
+    return read_results(out, _KNOWN)
+
+
+def read_results(out: str | Path, wanted: Collection[str]) -> dict[str, Any]:
+    """The summary, and those of the ``wanted`` files that the folder has."""
     folder = Path(out).expanduser()
     with contextlib.ExitStack() as stack:
         if folder.is_dir():
             with contextlib.suppress(OSError):  # A folder that may only be read takes no marker.
                 stack.enter_context(_turn(folder))
-        return _read(folder)
+        return _read(folder, wanted)
 
 
-def _read(out: Path) -> dict[str, Any]:
+def _read(out: Path, wanted: Collection[str]) -> dict[str, Any]:
     if not (summary := _summary(out)):
         raise InputError(f"{out} holds no results: it has no {SUMMARY} of format {FORMAT}.")
     results: dict[str, Any] = {"summary": summary}
-    for path in (_place(out, name) for name in summary["files"] if name.endswith(".csv")):
+    names = [name for name in summary["files"] if name.endswith(".csv") and name in wanted]
+    for path in (_place(out, name) for name in names):
         try:
             results[path.stem] = from_csv(path)
         except (OSError, ValueError) as error:

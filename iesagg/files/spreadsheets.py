@@ -12,6 +12,7 @@ import pandas as pd
 TEXT = (
     *("site", "members", "player", "entity", "device", "kind", "model", "direction", "place"),
     *("situation", "role", "why", "policy", "series", "what"),
+    *("quantity", "item", "scenario", "to"),
 )
 
 # A spreadsheet may start a new cell after a semicolon, a tab or a line break, too.
