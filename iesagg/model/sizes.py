@@ -21,14 +21,19 @@ from iesagg.model.span import Bounded, Span
 Shares = Mapping[tuple[str, str], float]
 
 
+def recovery_factor(rate: float, years: float) -> float:
+    """The capital recovery factor: the yearly payment that repays 1 over so many years."""
+    # This is rate / (1 - (1 + rate)**-years), in a form that stays exact for a tiny rate.
+    return float(rate / -np.expm1(-years * np.log1p(rate))) if rate else 1 / years
+
+
 def annuity(case: Case, device: Device) -> float:
     """Eq. 16: the equal payment that repays a device over its life, for one day."""
     rate = case.settings.accounts.discount_rate
     years = device.lifetime_years
     if not years:
         return 0.0
-    # This is rate / (1 - (1 + rate)**-years), in a form that stays exact for a tiny rate.
-    factor = rate / -np.expm1(-years * np.log1p(rate)) if rate else 1 / years
+    factor = recovery_factor(rate, years)
     return float(device.capital_cost * factor / 365)
 
 

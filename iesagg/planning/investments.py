@@ -11,6 +11,7 @@ from iesagg.errors import Infeasible
 from iesagg.model.ledger import booked, money
 from iesagg.model.links import links
 from iesagg.model.sizes import Shares, annuities, as_built, shares_in
+from iesagg.planning.investment_case import payback_years
 from iesagg.planning.least_cost import LeastCost
 from iesagg.planning.wording import notes
 from iesagg.sharing.conditions import Conditions
@@ -35,8 +36,8 @@ class Investments:
     table: pd.DataFrame = field(repr=False)
     #: What the members spend.
     investment: float
-    #: That, over what it saves them a year in running costs, against building nothing.
-    #: ``None`` if nothing is built, or if they cannot run without it.
+    #: That, over what the cluster's sites save a year against today, annuities left out. ``None``
+    #: if nothing is built or saved, if a site cannot run today, or for under 360 days.
     payback_years: float | None
     #: A row a kind: the members' ``power_kw`` of it. Anything from ``least_kw`` to ``most_kw``
     #: adds at most 1 % to their cost, if the other kinds stay as planned.
@@ -55,8 +56,11 @@ class _Trial(NamedTuple):
     extra: float
 
 
-def investments(found: LeastCost) -> Investments | None:
-    """What a finished search builds; ``None`` if the case has no optional device."""
+def investments(found: LeastCost, benefit_per_day: float) -> Investments | None:
+    """What a finished search builds; ``None`` if the case has no optional device.
+
+    The benefit is that of all the cluster's sites, as `investment_case.benefits` has it.
+    """
     conditions = found.costs.conditions
     case = conditions.case
     plan = found.plan
@@ -67,13 +71,7 @@ def investments(found: LeastCost) -> Investments | None:
     table = _table(case, shares, shares_in(case, found.baselines.dispatch))
     spent = float(table.loc[table["site"].isin(plan.members), "capital_cost"].sum())
     cost = float(money(plan.ledger).sum(axis=1).mean())
-
-    payback = None
-    if spent:
-        (with_nothing_built,) = spread(_cost, [(conditions, found.group, {}, {})])
-        saved = with_nothing_built - (cost - booked(plan.ledger, "capital"))
-        if 0 < saved < np.inf:
-            payback = spent / (365 * saved)
+    payback = payback_years(case, spent, benefit_per_day)
     allowed = NEARLY * abs(cost - booked(plan.ledger, "joining"))
     ranges = _ranges(conditions, found.group, shares, cost, allowed)
     return Investments(table, spent, payback, ranges, tuple(notes.on_sizes(case)))

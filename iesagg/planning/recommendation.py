@@ -1,7 +1,7 @@
 """The recommendation: who should join, how they should run, and who pays what."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +11,7 @@ from iesagg.errors import Infeasible
 from iesagg.model.ledger import COMMUNITY
 from iesagg.model.links import links
 from iesagg.network import NetworkResult, check_network, power_flow
+from iesagg.planning.investment_case import benefits, investment_case, with_today
 from iesagg.planning.investments import Investments, investments
 from iesagg.planning.least_cost import LeastCost, least_cost
 from iesagg.planning.settlement import Particulars, Settlement, settle_plan
@@ -46,7 +47,7 @@ class Recommendation(Particulars):
     #: The internal price of taking a kWh in each step.
     prices: pd.Series = field(repr=False)
     #: A row for each member and fixed site. Its gain is its cost alone, less its bill and its
-    #: joining cost, plus the transfer that it receives.
+    #: joining cost, plus the transfer that it receives. It has its investment case too.
     settlement: pd.DataFrame = field(repr=False)
     #: A ``verdict`` in one sentence, its ``particulars``, and the checks behind them. ``stable``
     #: is ``None`` if it is not proven.
@@ -83,6 +84,10 @@ def plan(
         check_network(case)
     found = least_cost(case, members)
     settlement = settle_plan(case, found)
+    settlement = replace(settlement, items=with_today(case, settlement.items))
+    table, items = settlement.table, settlement.items
+    built = investments(found, benefits(table, items).sum(skipna=False))
+    table = table.join(investment_case(case, table, items, built.table if built else None))
     notes = [*found.notes, *say.on_fee(case, found.plan)]
 
     without_members = _community_savings(found)
@@ -108,7 +113,7 @@ def plan(
         savings_bound_per_day=found.savings_bound_per_day,
         community_savings_per_day=without_members,
         prices=settlement.prices,
-        settlement=settlement.table,
+        settlement=table,
         stability=settlement.stability,
         candidates=found.candidates,
         shapley=beside_shapley,
@@ -116,7 +121,7 @@ def plan(
         network=network,
         network_alone=network_alone,
         notes=tuple(notes),
-        investments=investments(found),
+        investments=built,
         **{each.name: getattr(settlement, each.name) for each in fields(Particulars)},
     )
 

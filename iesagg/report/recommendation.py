@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case.messages import a_day, listed
+from iesagg.planning.investment_case import YEAR_DAYS
 from iesagg.planning.investments import Investments
 from iesagg.planning.recommendation import Recommendation
 from iesagg.questions.limits import in_words
@@ -101,9 +102,15 @@ def _members_build(result: Recommendation, built: Investments) -> str:
     if not built.investment:
         return "No member builds anything."
     spent = f"The members invest {built.investment:,.0f} {result.case.settings.currency}."
-    if built.payback_years is None:
-        return f"{spent} Without it, they could not meet their demands and limits."
-    return f"{spent} Against building nothing, that pays back in {built.payback_years:.1f} years."
+    today = result.settlement["today_per_day"]
+    if today.isna().any():
+        needy = listed(list(today.index[today.isna()]))
+        return f"{spent} With nothing built, {needy} could not run alone, so there is no payback."
+    if built.payback_years is not None:
+        return f"{spent} Against today's costs, that pays back in {built.payback_years:.1f} years."
+    if result.case.days < YEAR_DAYS:
+        return f"{spent} Plan a whole year to learn when that pays back."
+    return f"{spent} That never pays back, since running costs are no lower than today."
 
 
 def costs(result: Recommendation) -> dict[str, float]:
@@ -141,12 +148,14 @@ def summarise(result: Recommendation) -> dict[str, Any]:
     """The contents of a plan's ``summary.json``."""
     case, plan = result.case, result.plan
     built = result.investments
+    today = float(result.settlement["today_per_day"].sum(skipna=False))
     return {
         "model": plan.model,
         "members": plan.members,
         "members_given": result.members_given,
         "savings_per_day": plan.savings_per_day,
         **costs(result),
+        "cost_today_per_day": None if np.isnan(today) else today,
         "shared_kwh_per_day": result.shared_kwh_per_day,
         "investment": built.investment if built else 0.0,
         "payback_years": built.payback_years if built else None,
@@ -173,12 +182,13 @@ def tables(result: Recommendation) -> dict[str, pd.DataFrame]:
     """The tables of a plan, by the names of their files."""
     items = result.items["bill"].add_suffix("_per_day")
     items_alone = result.items["alone"].add_suffix("_per_day").add_prefix("alone_")
+    items_today = result.items["today"].add_suffix("_per_day").add_prefix("today_")
     files = {
         **site_tables(result.baselines),
         **plan_tables(result.plan),
         **network_tables(result.network, result.network_alone),
         "candidates": result.candidates.reset_index(),
-        "settlement": result.settlement.join([items, items_alone]).reset_index(),
+        "settlement": result.settlement.join([items, items_alone, items_today]).reset_index(),
         "prices": result.prices.to_frame("price").join(result.give_prices).reset_index(),
         "flows": result.flows.reset_index(),
     }

@@ -41,9 +41,9 @@ def test_neighbours_share_one_battery_and_pay_for_it_in_their_bills(tmp_path):
     assert result.settlement.loc["<Joint>", "bill_per_day"] == approx(0, abs=1e-6)
     assert result.stability["stable"]
     assert stored["summary"]["investment"] == approx(292)
-    assert stored["summary"]["payback_years"] == approx(292 / (4 * 365))
+    assert stored["summary"]["payback_years"] is None
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert "pays back in 0.2 years" in page and "These sizes rest on 2 days" in page
+    assert "pays back in" not in page and "These sizes rest on 2 days" in page
     assert "&lt;Joint&gt; has only new devices" in page and "<Joint>" not in page
 
 
