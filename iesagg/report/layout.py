@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -27,6 +27,15 @@ SVG_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "iesagg", "text.parse_
 WIDTH, HEIGHT, MAP_HEIGHT = 5.2, 3.3, 4
 #: A larger network is slow to lay out and too dense to read.
 MAX_MAP_BUSES = 500
+#: The tables and settings that only the paper's method reads.
+PAPERS_SETTINGS = {
+    "units",
+    "search",
+    "accounts.ancillary_up_price",
+    "accounts.ancillary_down_price",
+    "accounts.shapley_samples",
+}
+GAS_SETTINGS = {"tariff.gas_price", "tariff.gas_kwh_per_m3", "tariff.gas_kg_per_m3"}
 #: How a page calls the items of a bill.
 ITEM_NAMES = {
     "energy": "Energy",
@@ -115,7 +124,32 @@ def setting(value: Any) -> str:
     if isinstance(value, list):
         separator = "; " if any(isinstance(each, dict) for each in value) else ", "
         return separator.join(setting(each) for each in value)
-    return str(value)
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def item_name(item: str) -> str:
+    """How a page calls an item. One that a reader's rule books keeps its name."""
+    return ITEM_NAMES.get(item, item)
+
+
+def settings_used(case: Case, unused: Iterable[str], by_the_paper: bool) -> dict[str, Any]:
+    """The settings that have a value and are read. ``unused`` names settings or whole tables."""
+    left_out = {"scenarios", *unused}
+    if not by_the_paper:
+        left_out |= PAPERS_SETTINGS
+        if not case.options:
+            left_out.add("accounts.discount_rate")
+    if not any(device.spec.takes == "gas" for site in case.sites for device in site.devices):
+        left_out |= GAS_SETTINGS
+    used = {}
+    for table, values in case.settings.model_dump(mode="json").items():
+        if isinstance(values, dict) and table not in left_out:
+            used |= {f"{table}.{name}": value for name, value in values.items()}
+    return {
+        name: value
+        for name, value in used.items()
+        if name not in left_out and value not in (None, [], {})
+    }
 
 
 def fill(template: str, **values: Any) -> str:
@@ -128,6 +162,11 @@ def fill(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     pages.filters.update(
-        number=number, percent=percent, setting=setting, tariff_in_words=tariff_in_words
+        number=number,
+        percent=percent,
+        setting=setting,
+        item_name=item_name,
+        tariff_in_words=tariff_in_words,
     )
+    pages.globals.update(settings_used=settings_used)
     return pages.get_template(template).render(**values)

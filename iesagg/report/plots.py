@@ -31,6 +31,8 @@ FRONT_AXES = {
 MAX_MARKS = 400
 MAX_STEPS = 1000
 MAX_STACKED = 12
+#: The room to the left of an axis, which a legend above it cannot use.
+AXIS_LABELS_INCHES = 0.95
 
 
 def short(name: str, room: int = 22) -> str:
@@ -43,20 +45,24 @@ def short(name: str, room: int = 22) -> str:
 
 
 def legend_above(ax: Axes, columns: int = 4) -> Axes:
-    """Put the legend over the axis, where it hides no data."""
+    """Put the legend over the axis, where it hides no data, in as many ``columns`` as fit."""
     # Matplotlib's own search would drop a site whose name begins with an underscore.
     artists: list[Any] = [*ax.collections, *ax.patches, *ax.lines, *ax.containers]
     named = [artist for artist in artists if _is_named(artist.get_label())]
-    legend = ax.legend(
-        named,
-        [" "] * len(named),
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=columns,
-        borderaxespad=0.2,
-    )
-    for text, artist in zip(legend.get_texts(), named, strict=True):
-        text.set_text(str(artist.get_label()))
+    room = ax.figure.bbox.width - AXIS_LABELS_INCHES * ax.figure.dpi
+    for count in range(columns, 0, -1):
+        legend = ax.legend(
+            named,
+            [" "] * len(named),
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=count,
+            borderaxespad=0.2,
+        )
+        for text, artist in zip(legend.get_texts(), named, strict=True):
+            text.set_text(str(artist.get_label()))
+        if legend.get_window_extent().width <= room:
+            break
     return ax
 
 
