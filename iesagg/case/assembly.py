@@ -54,6 +54,9 @@ def assemble(site_rows: Sequence[TableRow], device_rows: Sequence[TableRow]) -> 
         device = validated(Device, _evened(cells), where)
         if sites[name].role == "fixed":
             _check_suits_a_fixed_site(device, cells["site"], where)
+        if device.to is not None:
+            far_end = _far_end(device, sites[name], sites, where)
+            device = device.model_copy(update={"to": far_end})
         if device.name and any(device.name == other.name for other in devices[name]):
             raise InputError(f"{where}: this site already has a device named {device.name!r}.")
         devices[name].append(device)
@@ -94,6 +97,27 @@ def _check_suits_a_fixed_site(device: Device, site: str, where: str) -> None:
         )
 
 
+def _far_end(pipe: Device, owner: Site, sites: Mapping[str, Site], where: str) -> str:
+    """The name of the candidate that a pipe leads to, as ``sites.csv`` spells it."""
+    far_end = sites.get(site_key(pipe.to))
+    if far_end is None:
+        hint = suggest(str(pipe.to), (site.name for site in sites.values()))
+        raise InputError(
+            f"{where}: this {pipe.kind} leads to {pipe.to!r}, which is not among the sites. {hint}"
+        )
+    if far_end is owner:
+        raise InputError(
+            f"{where}: this {pipe.kind} leads from {owner.name!r} to itself. In the column to, "
+            "name the candidate at its other end."
+        )
+    if far_end.role == "fixed":
+        raise InputError(
+            f"{where}: this {pipe.kind} leads to {far_end.name!r}, a fixed site, which has only "
+            f"electricity. Make {far_end.name!r} a candidate."
+        )
+    return far_end.name
+
+
 def _at_most(limit: int, what: str, places: Sequence[str]) -> None:
     if len(places) > limit:
         raise InputError(f"{places[limit]}: a case holds at most {limit:,} {what}.")
@@ -105,11 +129,11 @@ def _evened(cells: Mapping[str, Any]) -> dict[str, Any]:
     evened = {}
     for column, cell in cells.items():
         idle = isinstance(kind, Kind) and column in Device.model_fields and not kind.has(column)
-        if column == "site" or (idle and cell == 0):
+        if column == "site" or (idle and cell in (0, "0")):
             continue
         if column in ("kind", "role", "carrier", *PROFILES):
             evened[column] = key(cell)
-        elif column == "name":
+        elif column in ("name", "to"):
             evened[column] = tidy(cell)
         else:
             evened[column] = cell

@@ -92,6 +92,11 @@ class CaseData:
         return [(site.name, d) for site in self.sites for d in site.devices if d.optional]
 
     @property
+    def pipes(self) -> list[tuple[str, Device]]:
+        """The pipes, each with its owner's name."""
+        return [(site.name, d) for site in self.sites for d in site.devices if d.family == "pipe"]
+
+    @property
     def has_readers_code(self) -> bool:
         """Whether a rule, or the equations of a kind of device, are the reader's own."""
         devices = (device for site in self.sites for device in site.devices)

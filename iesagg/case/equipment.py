@@ -18,6 +18,10 @@ PROFILES = ("profile", "efficiency_profile", "availability_profile")
 SWITCHES = ("min_load", "start_cost", "exclusive")
 OWN_CHARGES = ("network_charge", "demand_charge")
 _GROW_WITH_SIZE = ("power_kw", "energy_kwh", "ramp_kw_per_min", "capital_cost")
+_NEEDED = {
+    "profile": "a profile: the name of a series",
+    "to": "a far end. In the column to, name the candidate that it leads to",
+}
 MAX_CANDIDATES = 200
 MAX_SITES = 2_000
 MAX_DEVICES = 10_000
@@ -35,7 +39,7 @@ def site_key(name: object) -> str:
 
 
 class Device(Frozen):
-    """One load, plant, converter or store."""
+    """One load, plant, converter, store or pipe."""
 
     kind: str
     power_kw: float = Field(ge=0, le=1e8)
@@ -62,6 +66,8 @@ class Device(Frozen):
     exclusive: bool = False
     departure_hour: float | None = Field(default=None, ge=0, lt=24)
     optional: bool = False
+    #: The candidate at the far end of a pipe.
+    to: str | None = None
     _spec: Kind = PrivateAttr()
 
     @property
@@ -108,8 +114,7 @@ class Device(Frozen):
                 raise ValueError(f"{column} does not apply to {self.kind}. Leave it empty.")
         for column in FAMILIES[self.family].needs:
             if getattr(self, column) in (None, ""):
-                what = "a profile: the name of a series" if column == "profile" else column
-                raise ValueError(f"{self.kind} needs {what}.")
+                raise ValueError(f"{self.kind} needs {_NEEDED.get(column, column)}.")
         stated = "efficiency" in self.model_fields_set or self.efficiency_profile
         if (typical := self.spec.typical_efficiency) and not stated:
             raise ValueError(

@@ -26,6 +26,7 @@ FAMILIES = {
     "building": Family(("energy_kwh",), (*_RUNNING, "loss_per_hour", "carrier")),
     "flexible_load": Family((), (*_RUNNING, "energy_kwh")),
     "vehicles": Family(("energy_kwh",), (*_RUNNING, "departure_hour")),
+    "pipe": Family(("to",), ("cost_per_kwh", "efficiency", "exclusive")),
     "own": Family((), (*_RUNNING, *_EFFICIENCY, *_LEVELS, "profile", "energy_kwh")),
 }
 _CAPITAL = ("capital_cost", "lifetime_years", "optional")
@@ -40,7 +41,7 @@ class Kind:
 
     #: Which block of equations it starts from. The family ``own`` starts from none.
     family: str = ""
-    #: The carrier that it supplies, holds or, if it is a load, uses.
+    #: The carrier that it supplies, holds, carries or, if it is a load, uses.
     carrier: str = ""
     #: What a converter takes in.
     takes: str | None = None
@@ -66,6 +67,8 @@ class Kind:
             return "only a converter takes one carrier in, or recovers another."
         if self.family == "converter" and not (isinstance(self.takes, str) and self.takes):
             return 'a converter needs the carrier that it takes in, such as takes="gas".'
+        if self.family == "pipe" and self.carrier in ("electric", "gas"):
+            return "a pipe needs a carrier that balances at each site, so not electric or gas."
         if self.takes == self.carrier:
             return "a converter must take in another carrier than it supplies."
         recoverable = [name for name in _RECOVERABLE if name not in (self.carrier, self.takes)]
@@ -127,6 +130,9 @@ KINDS = {
     "building": Kind("building", "heat"),
     "flexible_load": Kind("flexible_load", "electric"),
     "ev_charging": Kind("vehicles", "electric"),
+    "heat_pipe": Kind("pipe", "heat"),
+    "cooling_pipe": Kind("pipe", "cooling"),
+    "hydrogen_pipe": Kind("pipe", "hydrogen"),
 }
 
 

@@ -142,8 +142,12 @@ def _device_slips(case: Case, site: Site, device: Device) -> Iterator[str]:
     needs = "hydrogen" if kind == "hydrogen_tank" else device.spec.takes
     converters = [other.spec for other in site.devices if other.family == "converter"]
     made = {carrier for spec in converters for carrier in (spec.carrier, *spec.recovers)}
-    if needs in ("heat", "hydrogen") and needs not in made:
+    if needs in ("heat", "hydrogen") and needs not in made | _piped(case, site.name):
         yield f"nothing at the site makes the {needs} that it takes."
+    if device.family == "pipe":
+        for end in site.name, str(device.to):
+            if _is_dead_end(case, end, device.main_carrier):
+                yield f"nothing else at {end} makes, uses or passes on {device.main_carrier}."
     if device.family == "store" and device.power_kw > 20 * (device.energy_kwh or 0):
         yield "it empties in under three minutes. Is energy_kwh in MWh?"
     if device.loss_per_hour >= 0.5:
@@ -153,3 +157,23 @@ def _device_slips(case: Case, site: Site, device: Device) -> Iterator[str]:
     load = {"building": f"{device.carrier}_load", "flexible_load": "electric_load"}.get(kind)
     if load and all(other.kind != load for other in site.devices):
         yield f"the site has no {load} for it to move."
+
+
+def _pipes_at(case: Case, name: str) -> list[Device]:
+    return [pipe for owner, pipe in case.pipes if name in (owner, pipe.to)]
+
+
+def _piped(case: Case, name: str) -> set[str]:
+    """The carriers that a pipe can bring to a site."""
+    return {pipe.main_carrier for pipe in _pipes_at(case, name)}
+
+
+def _is_dead_end(case: Case, name: str, carrier: str) -> bool:
+    """Whether one pipe is all that a site has to do with a carrier."""
+    devices = [device for device in case.site(name).devices if device.family != "pipe"]
+    users = [
+        device
+        for device in [*devices, *_pipes_at(case, name)]
+        if carrier in (device.main_carrier, device.spec.takes, *device.spec.recovers)
+    ]
+    return len(users) == 1

@@ -56,9 +56,10 @@ class Case(CaseData):
             for device in site.devices
         ]
         table = pd.DataFrame(rows, columns=["site", *Device.model_fields])
-        words = ["site", "kind", "name", "carrier", "exclusive", "optional", *PROFILES]
+        words = ["site", "kind", "name", "carrier", "exclusive", "optional", "to", *PROFILES]
         types = dict.fromkeys(table.columns.difference(words), float)
-        return table.astype(types | dict.fromkeys(["exclusive", "optional", *PROFILES[1:]], object))
+        often_empty = ["exclusive", "optional", "to", *PROFILES[1:]]
+        return table.astype(types | dict.fromkeys(often_empty, object))
 
     @property
     def site_table(self) -> pd.DataFrame:

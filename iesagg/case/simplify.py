@@ -56,6 +56,12 @@ def _with_nothing_built(case: AnyCase) -> AnyCase:
     return case.changed(lambda site, device: device.built(0.0) if device.optional else device)
 
 
+def _without_pipes(case: AnyCase) -> AnyCase:
+    """The case without its pipes, and without any site that has nothing else."""
+    case = case.changed(lambda site, device: None if device.family == "pipe" else device)
+    return case.unchecked(sites=tuple(site for site in case.sites if site.devices))
+
+
 def _without_own_charges(case: AnyCase) -> AnyCase:
     empty = dict.fromkeys(OWN_CHARGES)
     return case.unchecked(sites=tuple(site.model_copy(update=empty) for site in case.sites))
@@ -80,6 +86,7 @@ def _with_export_price_capped(case: AnyCase) -> AnyCase:
 
 
 TERMS = (
+    Term("pipes", lambda case: case.pipes, _without_pipes),
     *(
         Term(column, partial(_has_column, column), partial(_without_column, column), True)
         for column in SWITCHES

@@ -44,6 +44,7 @@ def read_sites(folder: Path, files: Files, log: Log) -> tuple[Site, ...]:
         for column, cell in cells.items():
             if isinstance(cell, ValueError):
                 raise InputError(f"{where}, {column}: {cell}")
+    _drop_blank_ends(devices, {site_key(cells.get("name")) for _, cells in sites})
     return assemble(sites, devices)
 
 
@@ -98,7 +99,7 @@ def _value(table: Table, column: str, cell: Cell) -> str | float | bool | ValueE
     if isinstance(cell, str) and column in _UNITS and len(cell) < 100:
         cell = re.sub(rf"[ (\[]*{_UNITS[column]}[)\]]?$", "", cell, flags=re.I)
     text = as_text(cell)
-    if column in ("site", "name"):
+    if column in ("site", "name", "to"):
         return text or None
     if text.casefold() in _BLANKS:
         return None
@@ -110,6 +111,15 @@ def _value(table: Table, column: str, cell: Cell) -> str | float | bool | ValueE
         return table.number(cell)
     except ValueError as fault:
         return fault
+
+
+def _drop_blank_ends(devices: list[TableRow], sites: Collection[str]) -> None:
+    """In the column ``to``, a word such as "NA" is a blank, unless a pipe leads to such a site."""
+    for number, (where, cells) in enumerate(devices):
+        end = site_key(cells.get("to", ""))
+        kind = KINDS.get(key(cells.get("kind")))
+        if end in _BLANKS and not (end in sites and kind and kind.has("to")):
+            devices[number] = where, {name: cell for name, cell in cells.items() if name != "to"}
 
 
 def _is_data(cells: Mapping[str, Any]) -> bool:

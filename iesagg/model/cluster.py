@@ -12,6 +12,7 @@ from iesagg.model import preferences
 from iesagg.model.ledger import COMMUNITY, METER
 from iesagg.model.limits import grid_limits
 from iesagg.model.meter import counts_sharing, meter, one_way
+from iesagg.model.pipes import connect
 from iesagg.model.site import Installed, fixed_block, site_block
 from iesagg.model.span import Span
 from iesagg.model.tariff import Meter
@@ -60,6 +61,7 @@ class Cluster:
 
         self.model = pyo.ConcreteModel()
         self._add_sites()
+        connect(self.model, self.span)
         self._add_meters(self.case.inverted(self.everyone) if inverted is None else inverted)
         self.model.limits = pyo.Block()
         if limits:
@@ -71,9 +73,11 @@ class Cluster:
 
     def _add_sites(self) -> None:
         model = self.model
+        pipes = [(owner, pipe) for owner, pipe in self.case.pipes if owner in self.sites]
         model.site = pyo.Block(range(len(self.sites)))
         for name, block in zip(self.sites, model.site.values(), strict=True):
-            site_block(block, self.span, name)
+            arriving = [(owner, pipe) for owner, pipe in pipes if pipe.to == name]
+            site_block(block, self.span, name, arriving)
             joining_cost = self.case.site(name).joining_cost_per_day
             if joining_cost and len(self.everyone) > 1:
                 self.ledger.add_daily(name, joining=joining_cost)
@@ -155,6 +159,11 @@ class Cluster:
             "take": meter.balance,
             "give": meter.given if self.counts_sharing else meter.balance,
         }
+
+    @property
+    def piped(self) -> dict[tuple[str, str], pyo.Constraint]:
+        """The balances whose duals are the prices at the pipes' far ends, by owner and pipe."""
+        return {joint.pipe: joint.balance for joint in self.model.joint.values()}
 
     @property
     def terms(self) -> list[pyo.Block]:

@@ -9,7 +9,7 @@ import pyomo.core as pyo
 
 from iesagg.case import Device
 from iesagg.errors import InputError
-from iesagg.model import converters, stores
+from iesagg.model import converters, pipes, stores
 from iesagg.model.ledger import of_step
 from iesagg.model.span import Equations, Span
 
@@ -22,6 +22,7 @@ FAMILY_EQUATIONS: dict[str, Equations] = {
     "building": stores.building,
     "flexible_load": stores.flexible_load,
     "vehicles": stores.vehicles,
+    "pipe": pipes.pipe,
 }
 
 

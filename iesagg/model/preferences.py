@@ -13,6 +13,8 @@ Preference = list[tuple[pyo.Var, np.ndarray | float]]
 
 #: The least weight on a kWh that a store gives. It is more than doing things early can gain.
 LEAST_AGAINST_CYCLING = 0.3
+#: It may have taken several kWh of electricity, each of which counts for about 2 if curtailed.
+PER_KWH_LOST_IN_A_PIPE = 10
 
 
 def _uneven(count: int) -> np.ndarray:
@@ -47,6 +49,18 @@ def at_the_meter(model: pyo.Block, span: Span, parties: Sequence[pyo.Block]) -> 
         preference.append((model.limits.greatest["max_import_kw"], 10.0))
     if span.time_runs_on:
         preference += _against_waste(model, span)
+    return preference + _against_idle_flows(model, span)
+
+
+def _against_idle_flows(model: pyo.Block, span: Span) -> Preference:
+    """A pipe carries nothing that earns nothing, and never burns off a surplus in its losses."""
+    preference: Preference = []
+    for site in model.site.values():
+        for _, device, block in site.installed:
+            if device.family == "pipe":
+                weight = LEAST_AGAINST_CYCLING + PER_KWH_LOST_IN_A_PIPE * (1 - device.efficiency)
+                weights = span.hours * weight * (1 + 0.01 * _uneven(len(span.steps)))
+                preference += [(block.out, weights), (block.back, weights)]
     return preference
 
 

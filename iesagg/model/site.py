@@ -16,6 +16,7 @@ from iesagg.case.required import check_gas_has_a_price
 from iesagg.model.converters import curtail_on_site
 from iesagg.model.devices import family_equations, readers_equations, upkeep
 from iesagg.model.meter import counts_sharing
+from iesagg.model.pipes import ports
 from iesagg.model.ramps import ramp_limit
 from iesagg.model.sizes import make_optional
 from iesagg.model.span import Span
@@ -32,8 +33,13 @@ class Installed(NamedTuple):
     block: pyo.Block
 
 
-def site_block(block: pyo.Block, span: Span, name: str) -> None:
-    """A site's devices and balances. ``net_demand`` is before what its meter curtails."""
+def site_block(
+    block: pyo.Block, span: Span, name: str, arriving: Sequence[tuple[str, Device]] = ()
+) -> None:
+    """A site's devices and balances. ``net_demand`` is before what its meter curtails.
+
+    ``arriving`` are the pipes that lead to it, each with its owner's name.
+    """
     site = span.case.site(name)
     block.owner = name
     block.sites = (name,)
@@ -43,6 +49,7 @@ def site_block(block: pyo.Block, span: Span, name: str) -> None:
     ]
     for installed in block.installed:
         _device(installed.block, installed.device, span, site)
+    ports(block, span, arriving)
     _balances(block, span, site)
     _running_costs(block, span)
     _curtail(block, span)
@@ -72,6 +79,7 @@ def _supply(devices: Sequence[Installed], carrier: str, t: int) -> Any:
 def _balances(block: pyo.Block, span: Span, site: Site) -> None:
     devices = block.installed
     carriers = {carrier for each in devices for carrier in each.block.supply}
+    carriers |= {port.carrier for port in block.port.values()}
     loads = [each for each in devices if each.device.family in ("load", *SHIFTERS)]
     shifted = {device.main_carrier for device in site.devices if device.family in SHIFTERS}
     block.net_demand = pyo.Var(span.steps)
@@ -83,8 +91,9 @@ def _balances(block: pyo.Block, span: Span, site: Site) -> None:
 
     @block.Constraint(sorted(carriers - {"electric", "gas"}), span.steps)
     def local_balance(b: pyo.Block, carrier: str, t: int) -> object:
-        """Eq. 2: heat, cooling and hydrogen are not traded, and balance exactly."""
-        return _supply(devices, carrier, t) == 0
+        """Eq. 2: heat, cooling and hydrogen balance exactly, with what others' pipes bring."""
+        piped = sum(port.inflow[t] for port in b.port.values() if port.carrier == carrier)
+        return _supply(devices, carrier, t) + piped == 0
 
     @block.Constraint(sorted(shifted), span.steps)
     def load_stays_positive(b: pyo.Block, carrier: str, t: int) -> object:

@@ -132,6 +132,9 @@ def _short(case: Case, miss: Miss, whole_period: bool) -> str:
     ]
     if limits := list(_what_holds_back(case, miss)):
         said.append(f"Then, {'; '.join(limits)}.")
+    piped = [pipe for owner, pipe in case.pipes if miss.site in (owner, pipe.to)]
+    if piped:
+        said.append("Pipes do not count here: every site must be able to stand alone.")
     more = f"{carrier} capacity or a store" if whole_period else f"{carrier} capacity"
     said.append(f"Add {more}, loosen a ramp limit, or lower the load.")
     return " ".join(said)
@@ -142,7 +145,10 @@ def _what_holds_back(case: Case, miss: Miss) -> Iterator[str]:
     step = miss.first + int(miss.kw.argmax())
     for device in case.site(miss.site).devices:
         kind = device.spec
-        if kind.family == "load" or miss.what not in (device.main_carrier, *kind.recovers):
+        if kind.family in ("load", "pipe") or miss.what not in (
+            device.main_carrier,
+            *kind.recovers,
+        ):
             continue
         if (kw := case.power(device).ravel()[step]) < device.power_kw:
             yield f"availability_profile leaves {device.name} {kw:.4g} kW"

@@ -26,7 +26,13 @@ SET_POINTS = {
     "stored_kwh": "stored",
 }
 #: Columns that a dispatch table has only if some device fills them.
-RARE_SET_POINTS = {"curtailed_kw": "curtailed", "on": "on", "built_kw": "built_kw"}
+RARE_SET_POINTS = {
+    "curtailed_kw": "curtailed",
+    "on": "on",
+    "built_kw": "built_kw",
+    "sent_kw": "sent_kw",
+    "carried_kw": "carried_kw",
+}
 
 
 @dataclass(frozen=True, eq=False)
