@@ -99,6 +99,8 @@ class Span:
         self.coefficients: list[Coefficient] = []
         self.capacities: list[Capacity] = []
         self.states: list[State] = []
+        #: Constraints that a least-cost solution nearly always meets by itself.
+        self.seldom_binding: list[pyo.Constraint] = []
         #: The names of the series that `series` has given out as plain numbers.
         self.series_read: set[str] = set()
 

@@ -44,6 +44,8 @@ def store(block: pyo.Block, device: Device, span: Span) -> None:
         """Eq. 2: charging and discharging are slices of one step."""
         return b.charge[t] + b.discharge[t] <= power[t]
 
+    if not device.optional:
+        span.seldom_binding.append(block.shared_power)
     size = device.energy_kwh or 0.0
     initial = None if device.soc_initial is None else size * device.soc_initial
     levels = Levels(size * device.soc_min, size * device.soc_max, initial)

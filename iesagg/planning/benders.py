@@ -60,6 +60,8 @@ class GroupCosts:
     cuts: list[Cut] = field(default_factory=list)
     #: Groups that were solved under other limits. Their capacities are still a good start.
     earlier: list[tuple[Group, Appraisal]] = field(default_factory=list)
+    #: Those of the solved groups whose appraisals were made under other limits, and still hold.
+    inherited: frozenset[Group] = frozenset()
     #: For groups that leave, the cuts that are known day by day.
     daily: list[DailyCut] = field(default_factory=list)
     #: False once a round of blends has settled too few groups, as when some really would gain.
@@ -146,23 +148,42 @@ class GroupCosts:
         for group in new:
             alone = self.cost_alone(group) * self.case.days
             for part, days in enumerate(parts):
-                tasks.append((self.conditions, group, days, self._start(group, part), alone))
+                near = self._start(group.players, part)
+                tasks.append((self.conditions, group, days, near, alone))
         results = iter(spread(appraise, tasks))
         for group in new:
             appraisal = joined([next(results) for _ in parts])
             self.solved[group] = appraisal
             self.learn(appraisal.cut, appraisal.daily)
 
-    def _start(self, group: Group, part: int) -> np.ndarray | None:
-        """Where to start the search for the capacities: at those of the most similar group."""
-        every = dict(self.earlier) | self.solved
-        usable = [other for other, appraisal in every.items() if appraisal.found and appraisal.cut]
-        if not usable:
+    def _start(self, shares: np.ndarray, part: int) -> np.ndarray | None:
+        """Where to start the search for the capacities: at those of the most similar group.
+
+        ``shares`` are by player: those of a blend, or the `players` of a group.
+        """
+        known = {
+            other: appraisal.found[part].capacities
+            for other, appraisal in (dict(self.earlier) | self.solved).items()
+            if appraisal.found and appraisal.cut
+        }
+        if not known:
             return None
-        nearest = min(usable, key=group.distance)
-        if group.distance(nearest) > FAR * len(self.alone) and not self.case.options:
+        if hands_on(self.case) and not (self.case.options or self._rolled):
+            return self._low_peaks(shares, known)
+        distances = {other: np.abs(shares - other.players.astype(float)).sum() for other in known}
+        nearest = min(known, key=distances.__getitem__)
+        if distances[nearest] > FAR * len(self.alone) and not self.case.options:
             return None
-        return every[nearest].found[part].capacities
+        return known[nearest]
+
+    def _low_peaks(self, shares: np.ndarray, known: dict[Group, np.ndarray]) -> np.ndarray:
+        """The lowest of the known peaks, scaled by the costs alone. Joined days need no better."""
+        sizes = np.abs(self.alone) + self.noise
+        scaled = [
+            peaks * (sizes @ shares) / max(sizes @ other.players, self.noise)
+            for other, peaks in known.items()
+        ]
+        return np.min(scaled, axis=0)
 
     def learn(self, cut: Cut | None, daily: DailyCut | None = None) -> None:
         """Keep a cut by part of the period, and the same cut by day, where there are any."""
@@ -202,7 +223,8 @@ class GroupCosts:
             if len(groups) <= ROUND or not self.blends_help:  # They are sooner solved one by one.
                 return
             before = len(groups)
-            tasks = [(self.conditions, blend) for blend in two_blends(groups, doubts[doubts > 0])]
+            blends = two_blends(groups, doubts[doubts > 0])
+            tasks = [(self.conditions, blend, self._start(blend, 0)) for blend in blends]
             for cut in spread(cut_of_blend, tasks):
                 self.learn(cut)
 
@@ -222,7 +244,13 @@ class GroupCosts:
         valid = [appraisal for _, appraisal in earlier if appraisal.free] + list(kept.values())
         cuts = [appraisal.cut for appraisal in valid if appraisal.cut is not None]
         return replace(
-            self, conditions=conditions, solved=kept, cuts=cuts, earlier=earlier, daily=[]
+            self,
+            conditions=conditions,
+            solved=kept,
+            inherited=frozenset(kept),
+            cuts=cuts,
+            earlier=earlier,
+            daily=[],
         )
 
     def for_leavers(self) -> "GroupCosts":

@@ -27,7 +27,10 @@ def _dispatch_part(conditions: Conditions, group: Group, days: range, found: Fou
 
 
 def _dispatch_parts(costs: GroupCosts, group: Group) -> list[_Part]:
-    parts = zip(period.stretches(costs.case), costs.solved[group].found, strict=True)
+    known = costs.solved[group].found
+    if group in costs.inherited:  # Other limits leave other optima.
+        known = tuple(found._replace(face=None) for found in known)
+    parts = zip(period.stretches(costs.case), known, strict=True)
     tasks = [(costs.conditions, group, days, found) for days, found in parts]
     return spread(_dispatch_part, tasks, "Dispatch")
 

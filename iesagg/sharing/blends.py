@@ -32,13 +32,15 @@ def two_blends(groups: np.ndarray, doubts: np.ndarray) -> list[np.ndarray]:
     return blends
 
 
-def cut_of_blend(conditions: Conditions, shares: np.ndarray) -> Cut | None:
+def cut_of_blend(
+    conditions: Conditions, shares: np.ndarray, near: np.ndarray | None = None
+) -> Cut | None:
     """The cut, for groups that leave, at the prices of a blend. It is ``None`` if none runs."""
     case = conditions.case
     days = range(case.days)
     solver = solver_for(conditions, Group.of(case, case.candidates))
     try:
-        best, duals = responses_to_shares(solver, shares)
+        best, duals = responses_to_shares(solver, shares, near)
     except Infeasible:
         return None
     rent = leavers_rent(solver, days, duals).sum()

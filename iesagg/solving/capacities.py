@@ -29,6 +29,7 @@ class Capacities:
         #: The columns of the sizes, their places among `columns`, and those of what is unused.
         self.sizes = matrix.columns(size.variable for size in sizes)
         self.size_places = np.flatnonzero(np.isin(self.columns, self.sizes))
+        self.peak_places = np.flatnonzero(~np.isin(self.columns, self.sizes))
         self.unused = matrix.columns(size.unused for size in sizes)
 
         # For each peak and step: the flow's column, the place of its peak, and whether it counts.

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from iesagg.errors import Infeasible, InputError
+from iesagg.solving.labelled import Face
 from iesagg.solving.matrix import Matrix, Rows
 
 _Status = highspy.HighsModelStatus
@@ -23,6 +24,8 @@ _Status = highspy.HighsModelStatus
 _SIZE = 1e3
 #: Presolve repays a brief search only if it has more integers than this.
 _FEW = 75
+#: A dual that HiGHS gives as no more than this is zero.
+_NO_DUAL = 1e-8
 #: A search that ends in one of these ways has a result if it has found a solution and a bound.
 _STOPPED = _Status.kInterrupt, _Status.kTimeLimit, _Status.kSolutionLimit
 
@@ -47,6 +50,21 @@ def _signals_held(caught: list[int]) -> Iterator[None]:
             signal.signal(number, handler)
         while caught:
             signal.raise_signal(caught.pop())
+
+
+def _sides(
+    values: list[float], duals: list[float], lower: np.ndarray, upper: np.ndarray, unit: ArrayLike
+) -> np.ndarray:
+    """As in `Face`. The sign of a tiny dual may be wrong, so the nearer bound tells the side."""
+    at = np.array(values) * unit
+    side = np.where(at - lower <= upper - at, 1, -1)
+    has_dual = (np.abs(duals) > _NO_DUAL) & (np.isfinite(lower) | np.isfinite(upper))
+    return np.where(has_dual, side, 0).astype(np.int8)
+
+
+def _held(sides: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The bounds that hold each value at its side."""
+    return np.array([np.where(sides < 0, upper, lower), np.where(sides > 0, lower, upper)])
 
 
 class Program(Matrix):
@@ -150,8 +168,7 @@ class Program(Matrix):
     def set_row_bounds(self, rows: np.ndarray, lower: ArrayLike, upper: ArrayLike) -> None:
         self.row_lower[rows], self.row_upper[rows] = lower, upper
         least, most = self.row_lower[rows] / self._unit, self.row_upper[rows] / self._unit
-        for bounds in zip(rows.tolist(), least.tolist(), most.tolist(), strict=True):
-            self._highs.changeRowBounds(*bounds)
+        self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), least, most)
 
     def set_rows(self, new: Rows) -> None:
         """Give some rows other coefficients, in the same places, and other limits."""
@@ -382,6 +399,28 @@ class Program(Matrix):
         found = self._highs.getSolution().col_dual
         return np.fromiter(found, float, len(found)) * self._cost_scale / self._units
 
+    @property
+    def face(self) -> Face:
+        """The optima of the last solve."""
+        solution = self._highs.getSolution()
+        return Face(
+            _sides(solution.col_value, solution.col_dual, self.lower, self.upper, self._units),
+            _sides(solution.row_value, solution.row_dual, *self._limits, self._unit),
+        )
+
+    def within(self, face: Face, costs: np.ndarray) -> "Program":
+        """The programme that picks among those optima by other costs.
+
+        If it is large, presolve makes it quicker than a warm start `among_optima` would be.
+        """
+        rows = _held(face.rows, *self._limits)
+        bounds = _held(face.columns, self.lower, self.upper)
+        return Program.from_arrays(costs, self.coefficients, rows, bounds, size=self._unit * _SIZE)
+
+    @property
+    def _limits(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.row_lower, self.row_upper
+
     @contextmanager
     def among_optima(self) -> Iterator[None]:
         """Admit only the optima of the last solve, so that a second objective picks among them.
@@ -390,9 +429,9 @@ class Program(Matrix):
         """
         solution = self._highs.getSolution()
         costs = self.costs.copy()
-        columns = np.flatnonzero(np.abs(solution.col_dual) > 1e-8).astype(np.int32)
+        columns = np.flatnonzero(np.abs(solution.col_dual) > _NO_DUAL).astype(np.int32)
         loose = self.row_lower < self.row_upper
-        rows = np.flatnonzero(loose & (np.abs(solution.row_dual) > 1e-8))
+        rows = np.flatnonzero(loose & (np.abs(solution.row_dual) > _NO_DUAL))
         bounds = self.lower[columns], self.upper[columns]
         row_bounds = self.row_lower[rows], self.row_upper[rows]
         values = self.values[columns]

@@ -14,6 +14,9 @@ from iesagg.solving.highs import Program
 from iesagg.solving.labelled import Duals, Found, Objective, Solution
 from iesagg.solving.solver import Solver
 
+#: A search for a peak starts from this share of a guess, since it rises faster than it falls.
+UNDER = 0.95
+
 
 class Ends(NamedTuple):
     """The states with which some days begin and end. Those that are NaN are free."""
@@ -135,16 +138,43 @@ class Joined:
         shape = len(self.days), self.solver.states.count
         return self.program.duals[first : first + shape[0] * shape[1]].reshape(shape)
 
-    def solve(self) -> Found:
-        """The least cost, starting from the last solve of the same days."""
+    def _start_easily(self, near: np.ndarray | None) -> None:
+        """Solve a like programme that takes half the time, and whose basis is nearly optimal.
+
+        It lacks the rows that seldom bind. And its peaks are paid for up to a little under those
+        ``near``, since a peak that is free to move ties every step of the simplex to all the days.
+        """
+        solver = self.solver
+        program = self.program
+        seldom = solver.program.rows(solver.cluster.span.seldom_binding)
+        rows = self.by_day(np.arange(len(program.row_lower)))[:, seldom].ravel()
+        limits = program.row_lower[rows], program.row_upper[rows]
+        peaks = solver.capacities.peak_places
+        offsets = self.width * np.arange(len(self.days))
+        columns = (offsets[:, None] + solver.capacities.columns[peaks]).ravel().astype(np.int32)
+        least, most = program.lower[columns], program.upper[columns]
+
+        program.set_row_bounds(rows, -np.inf, np.inf)
+        if near is not None:
+            guess = UNDER * near[self._capacity_ids[:, peaks]].ravel()
+            program.set_bounds(columns, guess.clip(least, most), most)
+        program.solve()
+        program.set_row_bounds(rows, *limits)
+        program.set_bounds(columns, least, most)
+
+    def solve(self, near: np.ndarray | None = None) -> Found:
+        """The least cost, from the last solve of the same days, or else these capacities."""
         bases = self.solver.warm_starts
         if self.days in bases:
             self.program.basis = bases[self.days]
+        else:
+            self._start_easily(near)
         cost = self.program.solve() + self.constant
         bases[self.days] = self.program.basis
         solution = self.solution(self.program.values)
         capacities = self.solver.capacities.needed_by(solution.values, self.days.start)
-        return Found(cost, cost, capacities, solution, self.duals(self.program.duals))
+        duals = self.duals(self.program.duals)
+        return Found(cost, cost, capacities, solution, duals, face=self.program.face)
 
 
 class _Day(NamedTuple):

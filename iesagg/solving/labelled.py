@@ -72,6 +72,16 @@ class Extreme(NamedTuple):
     cost: float
 
 
+class Face(NamedTuple):
+    """All the optima of a programme: they keep to each bound that has a non-zero dual.
+
+    Each value is 1 for a column or row that stays at its lower bound, -1 at its upper, or else 0.
+    """
+
+    columns: np.ndarray
+    rows: np.ndarray
+
+
 class Found(NamedTuple):
     """The best that is known of some days. Money is for all of those days together."""
 
@@ -86,3 +96,5 @@ class Found(NamedTuple):
     duals: Duals | None = None
     #: Of a long period, the states with which each day begins, and last those with which it ends.
     states: np.ndarray | None = None
+    #: Of days that were solved as one programme, all their optima.
+    face: Face | None = None

@@ -50,9 +50,9 @@ def relax(
 ) -> Found:
     """The least cost of these days if switches could be partly on.
 
-    Days that share only capacities are solved by Benders decomposition, which starts from the
-    capacities ``near``. Days that hand on states are joined into one LP, or over a long period
-    solved to within a gap. With ``cost_only``, solutions, duals and that proof may be left out.
+    Days that share only capacities are solved by Benders decomposition. Days that hand on states
+    are joined into one LP, or over a long period solved to within a gap. Each starts from the
+    capacities ``near``. With ``cost_only``, solutions, duals and that proof may be left out.
     """
     objective = objective or (lambda: solver.cost)
     if not solver.joins_days:
@@ -64,7 +64,7 @@ def relax(
         if found := within_gap(solver, objective, near):
             return found
     solver.release_capacities()
-    return Joined(solver, days, objective).solve()
+    return Joined(solver, days, objective).solve(near)
 
 
 def least_cost(
@@ -107,7 +107,5 @@ def _dispatch_joined(
         parts = {part: Ends(states[part.start], states[part.stop]) for part in windows(solver)}
     solutions = []
     for part, ends in parts.items():
-        joined = Joined(solver, part, of_day, ends)
-        joined.solve()
-        solutions.append(preferred_of_joined(joined))
+        solutions.append(preferred_of_joined(Joined(solver, part, of_day, ends), found.face))
     return Solution.stack(solutions)

@@ -94,13 +94,15 @@ def responses(
     return Responses(relaxed, whole, by_run)
 
 
-def responses_to_shares(solver: Solver, shares: np.ndarray) -> tuple[Responses, Duals]:
+def responses_to_shares(
+    solver: Solver, shares: np.ndarray, near: np.ndarray | None
+) -> tuple[Responses, Duals]:
     """The period's duals if each player took part with a share of its size, and the responses."""
     days = range(solver.case.days)
     solver.admit(shares > 0)
     solver.release_capacities()
     joined = Joined(solver, days, lambda: solver.cost, shares=shares)
-    found = joined.solve()
+    found = joined.solve(near)
     assert found.solutions is not None and found.duals is not None
     # What is best for a share of a player is best, scaled up, for the whole of it.
     at_full_size = Solution(found.solutions.values / joined.factors[solver.players.of_column])

@@ -11,7 +11,7 @@ from iesagg.errors import Infeasible
 from iesagg.model.preferences import Preference
 from iesagg.solving.highs import GaveUp, Program
 from iesagg.solving.joined import Joined
-from iesagg.solving.labelled import Objective, Solution
+from iesagg.solving.labelled import Face, Objective, Solution
 from iesagg.solving.matrix import Components
 from iesagg.solving.solver import Solver
 
@@ -48,13 +48,30 @@ def best_of_optima(solver: Solver, *objectives: Objective) -> Solution:
     return Solution(_best_of_optima(solver.program, [objective.costs for objective in objectives]))
 
 
-def preferred_of_joined(joined: Joined) -> Solution:
-    """Of the last solve's optima, the one that the model prefers. Each day weighs a little more."""
+def preferred_of_joined(joined: Joined, face: Face | None = None) -> Solution:
+    """The optimum that the model prefers. Each day weighs a little more than the one before.
+
+    If the ``face`` of optima is known, the least cost need not be found again.
+    """
     solver = joined.solver
     by_day = np.linspace(1, 1.1, len(joined.days))
-    costs = [_as_objective(solver, each).costs for each in solver.cluster.preferences]
-    values = _best_of_optima(joined.program, [np.outer(by_day, each).ravel() for each in costs])
-    return joined.solution(values)
+    program = joined.program
+    solution = None
+    if face is None:
+        found = joined.solve()
+        solution = found.solutions
+        face = found.face
+    for preference in solver.cluster.preferences:
+        assert face is not None
+        costs = np.outer(by_day, _as_objective(solver, preference).costs).ravel()
+        program = program.within(face, costs)
+        try:
+            program.solve()
+        except (Infeasible, GaveUp):  # As in `_best_of_optima`.
+            break
+        solution = joined.solution(program.values)
+        face = program.face
+    return preferred_of_joined(joined) if solution is None else solution
 
 
 def preferred(solver: Solver, after_tie_breaks: bool = False) -> Solution:

@@ -45,6 +45,21 @@ def test_joined_days_cost_what_the_whole_model_does(seed, storage):
         assert 3 * Operation(each).solve().cost_per_day == approx(whole_cost(each), rel=1e-8)
 
 
+@pytest.mark.parametrize("guess_kw", [0, 300, 1e5])
+def test_a_guess_of_the_peak_and_a_known_face_of_optima_change_no_result(guess_kw):
+    """Prices fall below zero here, so stores charge while they discharge, up to their power."""
+    case = random_case(0, sites=2, days=3).replace(tariff={"demand_charge": 20})
+    days = range(3)
+    solver = Solver.of(case, case.candidates, case.community)
+    found = relax(solver, days, near=np.array([guess_kw]))
+    assert found.cost == approx(whole_cost(case), rel=1e-8)
+    from_face = read(solver, dispatch(solver, days, found))
+    solver.restart()
+    afresh = read(solver, dispatch(solver, days, found._replace(face=None)))
+    assert 3 * from_face.cost_per_day == approx(found.cost)
+    assert from_face.schedule.to_numpy() == approx(afresh.schedule.to_numpy(), abs=1e-5)
+
+
 def test_the_homes_on_a_rolling_horizon_lie_within_their_proven_gap(short_windows):
     homes = iesagg.example("homes").replace(period={"days": 9})
     devices = homes.devices[homes.devices.site.isin(homes.candidates[:3])]
