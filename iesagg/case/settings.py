@@ -119,6 +119,7 @@ class Cluster(Frozen):
     max_fluctuation: float | None = Field(default=None, ge=1)
     min_complementarity: float | None = Field(default=None, ge=0)
     meter: Literal["shared", "own"] = "shared"
+    min_gain_share: float = Field(default=0.25, ge=0, le=1)
 
 
 class Region(Frozen):

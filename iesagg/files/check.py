@@ -47,7 +47,7 @@ def forecasts(case: Case) -> list[str]:
 def _facts(case: Case) -> dict[str, str]:
     """The head of the description, by label. What the case does not have is left out."""
     settings = case.settings
-    limits = settings.cluster.model_dump(exclude_defaults=True, exclude={"meter"})
+    limits = settings.cluster.model_dump(exclude_defaults=True, exclude={"meter", "min_gain_share"})
     limits |= {f"[region] {name}": kw for name, kw in case.region_limits.items()}
     network = settings.network.file if settings.network else "none"
     if case.enforced_strictly:

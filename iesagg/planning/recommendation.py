@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
@@ -11,6 +12,7 @@ from iesagg.errors import Infeasible
 from iesagg.model.ledger import COMMUNITY
 from iesagg.model.links import links
 from iesagg.network import NetworkResult, check_network, power_flow
+from iesagg.planning.fair_floor import floor_columns
 from iesagg.planning.investment_case import benefits, investment_case, with_today
 from iesagg.planning.investments import Investments, investments
 from iesagg.planning.least_cost import LeastCost, least_cost
@@ -99,7 +101,9 @@ def plan(
     if links(case) or _shapley_solves(found, settlement) > SHAPLEY_SOLVES:
         notes.append(say.without_shapley(case))
     elif found.plan.members:
-        beside_shapley = _beside_shapley(found, settlement.table["gain_per_day"])
+        worth = _game(found)
+        beside_shapley = _beside_shapley(found, table["gain_per_day"], worth)
+        table = _with_exact_floors(found, table, worth)
 
     network = network_alone = None
     if case.settings.network:
@@ -149,7 +153,27 @@ def _shapley_solves(found: LeastCost, settlement: Settlement) -> int:
     return solves
 
 
-def _beside_shapley(found: LeastCost, gains: pd.Series) -> pd.DataFrame:
+def _game(found: LeastCost) -> np.ndarray:
+    """The worth of every coalition of the members and, if there is one, the community."""
+    members = found.plan.members
+    players = len(members) + bool(found.costs.case.community)
+    return every_worth(found.costs.conditions.for_leavers(), members)[: 2**players]
+
+
+def _with_exact_floors(found: LeastCost, table: pd.DataFrame, worth: np.ndarray) -> pd.DataFrame:
+    """The settlement with what each player adds read off that game, where it was only bounded."""
+    case = found.costs.case
+    players = np.flatnonzero([*found.group.joins, bool(case.community)])
+    adds = np.zeros(len(case.candidates) + 1)
+    all_but_one = len(worth) - 1 - 2 ** np.arange(len(players))
+    adds[players] = found.plan.savings_per_day - worth[all_but_one]
+    exact = floor_columns(case, table["gain_per_day"], adds, np.ones(len(adds), bool))
+    table = table.copy()
+    table.update(exact[~table["adds_exact"]])
+    return table
+
+
+def _beside_shapley(found: LeastCost, gains: pd.Series, worth: np.ndarray) -> pd.DataFrame:
     """The plan's savings as settled, and as shared in proportion to the Shapley values."""
     case = found.costs.case
     noise = found.costs.noise
@@ -157,7 +181,6 @@ def _beside_shapley(found: LeastCost, gains: pd.Series) -> pd.DataFrame:
     table = gains[list(members)].rename_axis("player").to_frame()
     if case.community:
         table.loc[COMMUNITY] = gains[list(case.community)].sum()
-    worth = every_worth(found.costs.conditions.for_leavers(), members)[: 2 ** len(table)]
     values = shapley(worth)
     if worth[-1] > noise:  # Where a limit binds, the plan saves less than the game is worth.
         values *= found.plan.savings_per_day / worth[-1]

@@ -11,6 +11,8 @@ from iesagg.network.flow import site_draw
 from iesagg.planning.bills import by_item, congestion, itemised, shared_kw, site_prices
 from iesagg.planning.congestion import Limits, limits_of
 from iesagg.planning.dispatch import prices_of
+from iesagg.planning.fair_floor import floor_columns
+from iesagg.planning.held_flows import savings_with_flows_held
 from iesagg.planning.least_cost import LeastCost
 from iesagg.planning.stability import assess, split_community_bound
 from iesagg.planning.transfers import Proof
@@ -64,11 +66,14 @@ def settle_plan(case: Case, found: LeastCost) -> Settlement:
 
     leavers = found.costs.for_leavers()
     leavers.learn(prices.cut, prices.daily)
-    proof = Proof(leavers, found.group, plan.savings_per_day, outsiders=not found.members_given)
+    held = savings_with_flows_held(found, draw)
+    proof = Proof(leavers, found.group, plan.savings_per_day, held, not found.members_given)
     moved = proof.run(by_player(case, (gain + refund).reindex(every_draw.columns, fill_value=0.0)))
     table["transfer_per_day"] = refund + _by_site(case, moved.amounts, gain + refund, leavers.noise)
     gain += table["transfer_per_day"]
     table["gain_per_day"] = gain.where(gain.abs() > leavers.noise / 10, 0.0)
+    fair = moved.fairness
+    table = table.join(floor_columns(case, table["gain_per_day"], fair.adds, fair.exact))
 
     # What a limit pays the community does not say what it would pay a part of it.
     limit_binds = len(limits.table) > 0 or prices.cluster_binds(case)

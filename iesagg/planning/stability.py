@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iesagg.model.ledger import COMMUNITY, METER
+from iesagg.model.ledger import METER
 from iesagg.planning.bills import by_item
+from iesagg.planning.fair_floor import Fairness, who_is_in
 from iesagg.planning.least_cost import LeastCost
 from iesagg.planning.transfers import Temptation, Transfers
 from iesagg.sharing.groups import Cut
@@ -49,6 +50,7 @@ class Stability:
     #: A candidate that stays out, by the name of a member whose place it could take at no loss.
     stand_ins: dict[str, str]
     groups_solved: int
+    fairness: Fairness
 
     @property
     def most_tempted(self) -> Leavers | None:
@@ -72,6 +74,7 @@ class Stability:
         """As plain values. A bound is ``None`` where there is none."""
         tempted = self.most_tempted or Leavers((), (), 0.0)
         core_is_empty = False if self.stable else None
+        shortfalls = [held.floor - held.gain for held in self.fairness.held_down]
         return {
             "stable": self.stable,
             "would_leave": [*tempted.insiders, *tempted.outsiders],
@@ -81,6 +84,7 @@ class Stability:
             "core_is_empty": True if self.core_is_empty else core_is_empty,
             "individually_rational": not self.losers,
             "worse_off_than_alone": self.losers,
+            "below_floor_per_day": float(sum(shortfalls)),
             "transfers_per_day": self.received,
             "groups_solved": self.groups_solved,
         }
@@ -121,6 +125,7 @@ def assess(found: LeastCost, table: pd.DataFrame, moved: Transfers, split: float
         paid=paid if paid > noise else 0.0,
         stand_ins=moved.stand_ins,
         groups_solved=moved.groups_solved,
+        fairness=moved.fairness,
     )
 
 
@@ -128,11 +133,7 @@ def _leavers(found: LeastCost, temptation: Temptation) -> Leavers | None:
     group = temptation.group
     if group is None:
         return None
-    insiders = [name for name in group.members if name in found.group.members]
-    outsiders = [name for name in group.members if name not in insiders]
-    if group.fixed(found.costs.case):
-        insiders.append(COMMUNITY)
-    return Leavers(tuple(insiders), tuple(outsiders), temptation.gain)
+    return Leavers(*who_is_in(found.costs.case, group, found.group), temptation.gain)
 
 
 def split_community_bound(found: LeastCost, table: pd.DataFrame, cut: Cut | None) -> float:

@@ -6,6 +6,8 @@ finds the next such group, or proves that there is none.
 A group that leaves holds at least one player of the cluster. It may also hold candidates that
 stay out, which gain nothing under the plan. Transfers cannot sway a group that holds the whole
 cluster, so the best such group is looked for afterwards.
+
+The groups that a fair floor depends on are solved first, since their cuts serve the search too.
 """
 
 import time
@@ -15,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from iesagg.planning import membership_search
-from iesagg.planning.benders import GroupCosts, Prospect
+from iesagg.planning.benders import ROUND, GroupCosts, Prospect
+from iesagg.planning.fair_floor import Fairness, Floors
 from iesagg.planning.least_transfers import Split, least_transfers
 from iesagg.sharing.groups import Group, Requirement
 from iesagg.solving.workers import progress_bar
@@ -23,6 +26,8 @@ from iesagg.solving.workers import progress_bar
 #: With more than ``FEW`` candidates in play, the proof ends within ``GAP`` of the savings, as the
 #: search for members does, or after this many groups.
 MAX_GROUPS = 60
+#: So many more may then be solved for the floors. For any other player, a lower bound will do.
+MAX_FLOORS = 12
 #: Between two rounds of solves, the known cuts are mixed anew at most so many times.
 MAX_MIXES = 8
 
@@ -58,13 +63,17 @@ class Transfers:
     #: A candidate that stays out, by the name of a member whose place it could take at no loss.
     stand_ins: dict[str, str]
     groups_solved: int
+    fairness: Fairness
 
 
 class Proof:
     """The search for groups that would leave a cluster. ``costs`` are those for leavers."""
 
-    def __init__(self, costs: GroupCosts, cluster: Group, total: float, outsiders: bool) -> None:
+    def __init__(
+        self, costs: GroupCosts, cluster: Group, total: float, held: np.ndarray, outsiders: bool
+    ) -> None:
         case = costs.case
+        self.floors = Floors(costs, cluster, total, held)
         self.costs = costs
         self.cluster = cluster
         #: What the cluster saves.
@@ -77,6 +86,7 @@ class Proof:
         self.community = Group.of(case, []) if case.community else None
         self._deadline = costs.deadline()
         self._solved_before = len(costs.solved)
+        self._solved_for_floors = 0
 
     def run(self, gains: np.ndarray) -> Transfers:
         """Settle the ``gains``, by player, which the bills alone would give."""
@@ -87,6 +97,8 @@ class Proof:
                 bar.update(len(batch))
                 split = self._split(gains)
                 paid = gains + split.transfers
+                if batch := self._for_floors(paid):
+                    continue
                 batch, unsolved = self._tempting(paid, self._holding_part(), split.excess)
                 if not batch or self._is_spent():
                     break
@@ -94,7 +106,11 @@ class Proof:
             whole = self._best_with_whole_cluster(paid)
         core_is_empty = split.excess > 2 * self.costs.noise
         solved = len(self.costs.solved)
-        return Transfers(split.transfers, part, whole, core_is_empty, self._stand_ins(), solved)
+        stand_ins = self._stand_ins()
+        tight = self._tight(paid, split.excess)
+        self.floors.solve_if_small()
+        fairness = self.floors.judge(paid, tight)
+        return Transfers(split.transfers, part, whole, core_is_empty, stand_ins, solved, fairness)
 
     def _expected_solves(self) -> int:
         every = 2 ** int(np.count_nonzero(self.in_play))
@@ -110,7 +126,8 @@ class Proof:
     def _is_spent(self) -> bool:
         if time.monotonic() > self._deadline:
             return True
-        return self._has_many() and len(self.costs.solved) - self._solved_before >= MAX_GROUPS
+        solved = len(self.costs.solved) - self._solved_before - self._solved_for_floors
+        return self._has_many() and solved >= MAX_GROUPS
 
     def _has_many(self) -> bool:
         """Whether cuts cannot be expected to finish the proof. With rules, only time ends it."""
@@ -162,12 +179,21 @@ class Proof:
         inside = np.reshape([group.players for group in groups], (-1, len(gains)))
         worth = np.array([known[group].found for group in groups])
         signed = self.signed
+        floors = self.floors.of(self.floors.adds().least)[signed] if self.floors.share else None
         split = least_transfers(
-            gains[signed], self.total, inside[:, signed], worth, self.costs.noise
+            gains[signed], self.total, inside[:, signed], worth, self.costs.noise, floors
         )
         transfers = np.zeros(len(gains))
         transfers[signed] = split.transfers
         return Split(transfers, split.excess)
+
+    def _for_floors(self, paid: np.ndarray) -> list[Group]:
+        """The next groups to solve, each without one player whose floor may bind."""
+        if self._is_spent() or (self._has_many() and self._solved_for_floors >= MAX_FLOORS):
+            return []
+        batch = [self.floors.others[player] for player in self.floors.in_doubt(paid)[:ROUND]]
+        self._solved_for_floors += len(batch)
+        return batch
 
     def _tempting(
         self, paid: np.ndarray, required: list[Requirement], allowed: float
@@ -213,6 +239,14 @@ class Proof:
             gain = 0.0
         bound = float(max([unsolved, *bounds]))
         return Temptation(tempted, gain, bound if bound > gain + 3 * noise else gain)
+
+    def _tight(self, paid: np.ndarray, excess: float) -> dict[Group, float]:
+        """The worth of each known group that would be tempted more if it were paid any less."""
+        return {
+            group: worth.found
+            for group, worth in self._known(self._holding_part()).items()
+            if worth.found - paid @ group.players > excess - 3 * self.costs.noise
+        }
 
     def _stand_ins(self) -> dict[str, str]:
         found = {}

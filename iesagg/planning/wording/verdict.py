@@ -6,20 +6,30 @@ import numpy as np
 
 from iesagg.case import Case
 from iesagg.case.messages import a_day, listed
-from iesagg.model.ledger import COMMUNITY
 from iesagg.planning.congestion import Limits
 from iesagg.planning.stability import Leavers, Stability
+from iesagg.planning.wording import floors
 from iesagg.questions import limits as grid
+
+#: The particulars say of so many players why they gain little. The others are only named.
+MOST_REASONS = 4
 
 
 def in_words(case: Case, found: Stability, limits: Limits) -> dict[str, Any]:
-    """The ``verdict``, which is one sentence, and a list of ``particulars``."""
+    """The ``verdict``, which is one sentence, and a list of ``particulars``.
+
+    Those of them that say why a player is ``held_down`` are also given by its name.
+    """
+    held_down = floors.reasons(case, found)
     particulars = [
         *_on_transfers(case, found),
+        *_at_most_a_few(held_down),
+        *floors.on_doubts(found),
         *_on_other_leavers(case, found, limits),
         *_on_the_proof(case, found, limits),
     ]
-    return {"verdict": _verdict(case, found, limits), "particulars": particulars}
+    verdict = _verdict(case, found, limits)
+    return {"verdict": verdict, "particulars": particulars, "held_down": held_down}
 
 
 def _verdict(case: Case, found: Stability, limits: Limits) -> str:
@@ -32,7 +42,7 @@ def _verdict(case: Case, found: Stability, limits: Limits) -> str:
             return f"No part of the cluster would gain by leaving, but {whole}."
         return f"The plan is not stable: {whole}."
     if found.sites < 2:
-        return "Nobody else shares the meter, so there is no group that could leave."
+        return "No two sites share anything, so there is no group that could leave."
 
     group = "group of the members that you gave" if found.members_given else "group of sites"
     if found.bound == np.inf:
@@ -48,10 +58,6 @@ def _verdict(case: Case, found: Stability, limits: Limits) -> str:
     return verdict + "."
 
 
-def _named(players: tuple[str, ...]) -> str:
-    return listed(["the community" if name == COMMUNITY else name for name in players])
-
-
 def _taking_along(leavers: Leavers) -> str:
     if not leavers.outsiders:
         return ""
@@ -60,15 +66,20 @@ def _taking_along(leavers: Leavers) -> str:
 
 def _part_leaves(case: Case, leavers: Leavers) -> str:
     gain = a_day(case, leavers.gain_per_day)
-    return f"{_named(leavers.insiders)} would gain {gain} by leaving{_taking_along(leavers)}"
+    return f"{floors.named(leavers.insiders)} would gain {gain} by leaving{_taking_along(leavers)}"
 
 
 def _whole_leaves(case: Case, leavers: Leavers, limits: Limits) -> str:
     gain = a_day(case, leavers.gain_per_day)
+    if limits.costly and leavers.outsiders:
+        return (
+            f"its sites would gain {gain} by leaving together{_taking_along(leavers)}, since they "
+            f"would then not pay for holding {grid.in_words(limits.costly)}"
+        )
     if limits.costly:
         return (
             f"holding {grid.in_words(limits.costly)} costs its sites {gain}, which they would gain "
-            f"by leaving together{_taking_along(leavers)}"
+            "by leaving together"
         )
     if leavers.outsiders:
         return f"its sites would gain {gain} by letting {listed(leavers.outsiders)} in"
@@ -76,26 +87,32 @@ def _whole_leaves(case: Case, leavers: Leavers, limits: Limits) -> str:
 
 
 def _on_transfers(case: Case, found: Stability) -> list[str]:
-    ways = []
-    if found.received:
-        ways.append(f"receive {a_day(case, found.received)}")
-    if found.paid:
-        ways.append(f"pay {a_day(case, found.paid)}")
-    if ways:
-        said = [f"On top of the bills, sites {' and '.join(ways)}."]
+    """Under a limit of the wires, the bills collect a rent, and so the two sums may differ."""
+    received = a_day(case, found.received)
+    paid = a_day(case, found.paid)
+    said = []
+    if found.received and received == paid:
+        said.append(f"On top of the bills, some sites pay {paid} to the others.")
+    elif found.received and found.paid:
+        said.append(f"On top of the bills, some sites receive {received}, and others pay {paid}.")
+    elif found.received:
+        said.append(f"The bills collect {received} more than the costs, and that is paid back.")
+    elif found.paid:
+        said.append(f"The bills collect {paid} less than the costs, and the sites pay that on top.")
     elif found.sites > 1:
-        said = ["The bills alone add up to the cluster's cost, and no transfer is needed."]
-    else:
-        said = []
-    stand_ins = {} if found.core_is_empty else found.stand_ins
-    for member, outsider in sorted(stand_ins.items()):
-        said.append(
-            f"{outsider} stays out, but could take the place of {member} and save as much, so no "
-            f"stable split lets {member} gain."
-        )
+        said.append("Each site pays its bill, and no transfer is needed.")
     if found.losers:
-        said.append(f"Worse off than alone: {', '.join(found.losers)}.")
+        said.append(f"{listed(found.losers)} would be better off alone.")
     return said
+
+
+def _at_most_a_few(reasons: dict[str, str]) -> list[str]:
+    names = list(reasons)
+    if len(names) <= MOST_REASONS + 1:
+        return list(reasons.values())
+    others = floors.named(names[MOST_REASONS:])
+    said = [reasons[name] for name in names[:MOST_REASONS]]
+    return [*said, f"Likewise, {others} gain nothing, or less than their fair floors."]
 
 
 def _on_other_leavers(case: Case, found: Stability, limits: Limits) -> list[str]:
@@ -120,10 +137,9 @@ def _on_the_proof(case: Case, found: Stability, limits: Limits) -> list[str]:
     split = found.split_community_bound
     if found.bound == np.inf:
         seconds = case.settings.solver.time_limit_seconds
-        said.append(
-            "With your own rules, every group must be solved by itself. A greater [solver] "
-            f"time_limit_seconds, now {seconds:g}, lets the search solve more."
-        )
+        why = "With your own rules, every group must be solved by itself." if case.rules else ""
+        more = f"A greater [solver] time_limit_seconds, now {seconds:g}, lets more be solved."
+        said.append(f"{why} {more}".strip())
     elif tempted is not None and found.bound > tempted.gain_per_day:
         group = "group that keeps the community whole" if split > found.bound else "group"
         said.append(
