@@ -161,9 +161,17 @@ class Cluster:
         }
 
     @property
-    def piped(self) -> dict[tuple[str, str], pyo.Constraint]:
-        """The balances whose duals are the prices at the pipes' far ends, by owner and pipe."""
-        return {joint.pipe: joint.balance for joint in self.model.joint.values()}
+    def piped(self) -> dict[tuple[str, str], list[Any]]:
+        """By site and carrier, the balances whose duals are the prices at the ends of pipes."""
+        sites = dict(zip(self.sites, self.model.site.values(), strict=True))
+        return {
+            (end, port.carrier): [
+                sites[end].local_balance[port.carrier, t] for t in self.span.steps
+            ]
+            for far_end, site in sites.items()
+            for port in site.port.values()
+            for end in (port.pipe[0], far_end)
+        }
 
     @property
     def terms(self) -> list[pyo.Block]:

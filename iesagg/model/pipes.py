@@ -79,8 +79,6 @@ def connect(model: pyo.Block, span: Span) -> None:
 
 
 def _joint(joint: pyo.Block, span: Span, device: Device, pipe: pyo.Block, port: pyo.Block) -> None:
-    joint.pipe = port.pipe
-
     @joint.Constraint(span.steps)
     def balance(_: pyo.Block, t: int) -> object:
         """The far end gets what arrives, less what it sends back. The dual is its price."""

@@ -198,8 +198,10 @@ def _binding(solver: Solver, first_day: int, prices: np.ndarray) -> _Binding:
 
 def _shut_out(solver: Solver, group: Group, is_shared_model: bool) -> Appraisal:
     """A feasibility cut, from the least excess over the limits on the days that failed."""
-    meters_own = list(solver.cluster.model.meter.component_objects(pyo.Constraint))
-    excess = least_excess(solver, held=meters_own)
+    model = solver.cluster.model
+    physics = [model.meter, *model.joint.values()]
+    held = [rows for block in physics for rows in block.component_objects(pyo.Constraint)]
+    excess = least_excess(solver, held)
     if excess is None:
         return Appraisal()
     # These duals are pure numbers. At the typical price, they compare with shadow prices.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from iesagg.errors import Infeasible
 from iesagg.solving.joined import Joined
@@ -17,21 +18,30 @@ from iesagg.solving.solver import Solver
 Target = tuple[Components, ArrayLike]
 
 
+class Midway(NamedTuple):
+    """Constraints whose prices should lie halfway between the lowest and highest that they can."""
+
+    constraints: Components
+    #: A price that can be as low or as high as it likes counts as one of these.
+    low: float
+    high: float
+
+
 def _places(solver: Solver, constraints: Components) -> np.ndarray:
-    return np.searchsorted(solver.players.coupling, solver.program.rows(constraints))
+    return np.searchsorted(solver.players.priced, solver.program.rows(constraints))
 
 
 def last_duals(solver: Solver) -> Duals:
     """Those of the last solve."""
-    return Duals(solver.program.duals[solver.players.coupling][None])
+    return Duals(solver.program.duals[solver.players.priced][None])
 
 
 def zero_duals(solver: Solver, runs: int = 1) -> Duals:
-    return Duals(np.zeros((runs, len(solver.players.coupling))))
+    return Duals(np.zeros((runs, len(solver.players.priced))))
 
 
 def prices_in(solver: Solver, duals: Duals, constraints: Components) -> np.ndarray:
-    """The prices of some coupling constraints, by run and member."""
+    """The prices of some constraints that have one, by run and member."""
     return duals.values[:, _places(solver, constraints)]
 
 
@@ -45,9 +55,8 @@ def with_prices(solver: Solver, duals: Duals, constraints: Components, prices: A
 def capacity_shares(solver: Solver, days: range, duals: Duals) -> np.ndarray:
     """By run and capacity of the period: the share of its cost that these prices pay."""
     capacities = solver.capacities
-    paid = (
-        duals.values @ solver.program.coefficients[solver.players.coupling][:, capacities.columns]
-    )
+    rows = solver.program.coefficients[solver.players.coupling]
+    paid = duals.values[:, solver.players.is_coupling] @ rows[:, capacities.columns]
     shares = np.zeros((len(duals), capacities.count))
     for run, day in enumerate(solver.first_days(days)):
         ids = capacities.ids[day // solver.days_at_once]
@@ -58,7 +67,7 @@ def capacity_shares(solver: Solver, days: range, duals: Duals) -> np.ndarray:
 def reduced_costs(solver: Solver, objective: Objective, duals: np.ndarray) -> np.ndarray:
     """The cost of each column, less what one run's duals pay for it."""
     prices = np.zeros(len(solver.program.row_lower))
-    prices[solver.players.coupling] = duals
+    prices[solver.players.coupling] = duals[solver.players.is_coupling]
     return objective.costs - prices @ solver.program.coefficients
 
 
@@ -139,12 +148,17 @@ def _dual_ranges(
 
 
 def nearest_duals(
-    solver: Solver, days: range, solutions: Solution, targets: Sequence[Target]
+    solver: Solver,
+    days: range,
+    solutions: Solution,
+    targets: Sequence[Target],
+    midway: Midway | None = None,
 ) -> Duals:
     """Of all the duals that are optimal with these least-cost solutions, those nearest to targets.
 
-    Complementary slackness describes all of them, and the least sum of squares picks one. The
-    solver must be an LP: call this within `Solver.relaxed`.
+    Complementary slackness describes all of them, and the least sum of squares picks one. What
+    freedom the targets leave goes to the prices that are to lie ``midway``. The solver must be an
+    LP: call this within `Solver.relaxed`.
     """
     solver.release_capacities()
     joined = Joined(solver, days, lambda: solver.cost)
@@ -168,17 +182,59 @@ def nearest_duals(
     wished = np.full(len(program.row_lower), np.nan)
     for constraints, prices in targets:
         joined.by_day(wished)[:, solver.program.rows(constraints)] = np.divide(prices, unit)
+    centred = np.zeros(len(wished), bool)
+    if midway is not None:
+        joined.by_day(centred)[:, solver.program.rows(midway.constraints)] = True
     rows = (dual_ranges[0] < dual_ranges[1]) & (matters | ~np.isnan(wished))
 
     # A column's reduced cost is its cost, less what the duals pay for it. Subtracting a range swaps
     # its lower and upper end.
     paid_ranges = program.costs / unit - reduced_ranges[::-1]
     duals = np.zeros(len(rows))
-    duals[rows] = least_squares(
-        target=np.nan_to_num(wished[rows]),
-        weights=~np.isnan(wished[rows]),
+    optimal = _Optimal(
         matrix=program.coefficients[rows].T.tocsr()[unpinned_columns],
         rows=paid_ranges[:, unpinned_columns],
         bounds=dual_ranges[:, rows],
     )
+    has_target = ~np.isnan(wished[rows])
+    nearest = least_squares(np.nan_to_num(wished[rows]), has_target, *optimal)
+    if midway is not None and centred.any():
+        lowest, highest = (
+            _moved(optimal, nearest, ~has_target, centred[rows], end / unit)
+            for end in (midway.low, midway.high)
+        )
+        nearest = (lowest + highest) / 2
+    duals[rows] = nearest
     return joined.duals(unit * duals)
+
+
+class _Optimal(NamedTuple):
+    """The optimal duals: those within ``bounds`` for which ``matrix @ duals`` is within ``rows``."""
+
+    matrix: sparse.csr_array
+    rows: np.ndarray
+    bounds: np.ndarray
+
+
+def _moved(
+    optimal: _Optimal, start: np.ndarray, free: np.ndarray, pulled: np.ndarray, target: float
+) -> np.ndarray:
+    """Change only the ``free`` of some optimal duals, until those ``pulled`` are nearest a price."""
+    matrix = optimal.matrix[:, free]
+    touched = np.diff(matrix.indptr) > 0
+    change = least_squares(
+        target=target - start[free],
+        weights=pulled[free],
+        matrix=matrix[touched],
+        rows=_room(optimal.rows, optimal.matrix @ start)[:, touched],
+        bounds=_room(optimal.bounds, start)[:, free],
+    )
+    moved = start.copy()
+    moved[free] += change
+    return moved
+
+
+def _room(ranges: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """How far values can fall and rise in their ranges. Rounding never forces them to move."""
+    room = np.array([np.minimum(ranges[0] - values, 0), np.maximum(ranges[1] - values, 0)])
+    return np.where(ranges[0] == ranges[1], 0.0, room)

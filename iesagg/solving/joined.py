@@ -130,7 +130,7 @@ class Joined:
         return Solution(values.reshape(len(self.days), self.width))
 
     def duals(self, of_rows: np.ndarray) -> Duals:
-        return Duals(self.by_day(of_rows)[:, self.solver.players.coupling])
+        return Duals(self.by_day(of_rows)[:, self.solver.players.priced])
 
     def state_prices(self) -> np.ndarray:
         """By day and state, the last solve's dual of the link after that day."""

@@ -54,7 +54,7 @@ class Solution:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Duals:
-    """A price for each constraint that ties players together or to the meter: a row a run."""
+    """A price for each of the constraints in `Players.priced`: a row a run."""
 
     values: np.ndarray
     #: Where the solutions are only near the best: the least that each player who was in can pay at

@@ -32,6 +32,10 @@ class Players:
         self.of_row = np.where(of_row < 0, self.meter, of_row)
         #: The rows that tie players together or to the meter, and the meter's own.
         self.coupling = np.flatnonzero(self.of_row == self.meter)
+        #: The rows whose duals are kept: those, and the sites' own balances at the ends of pipes.
+        self.priced = np.union1d(self.coupling, program.rows(cluster.piped.values()))
+        #: Which of these are coupling rows. Only their duals are ever charged to a player.
+        self.is_coupling = self.of_row[self.priced] == self.meter
         #: Whether the coupling rows are lifted.
         self.apart = False
         #: Rows that are lifted whoever is in.

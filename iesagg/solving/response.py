@@ -121,11 +121,12 @@ def rent(solver: Solver, days: range, duals: Duals) -> np.ndarray:
     of_meter = solver.players.of_column == solver.players.meter
     of_meter[solver.capacities.columns] = False
     rents = []
-    for day, prices in zip(solver.first_days(days), duals.values, strict=True):
+    for day, of_run in zip(solver.first_days(days), duals.values, strict=True):
+        prices = of_run[solver.players.is_coupling]
         if day != solver.day:
             solver.load(day)
         rhs = np.where(prices > 0, program.row_lower[coupling], program.row_upper[coupling])
-        reduced = reduced_costs(solver, solver.cost, prices)[of_meter]
+        reduced = reduced_costs(solver, solver.cost, of_run)[of_meter]
         bounds = np.where(reduced > 0, program.lower[of_meter], program.upper[of_meter])
         constant = solver.cost.constants[solver.players.meter]
         rents.append(prices @ _finite(rhs) + reduced @ _finite(bounds) + constant)

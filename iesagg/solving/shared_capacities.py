@@ -34,7 +34,7 @@ class Solved(NamedTuple):
     """What is kept of one run's solve."""
 
     values: np.ndarray
-    coupling_duals: np.ndarray
+    priced_duals: np.ndarray
 
 
 class SharedCapacities:
@@ -76,9 +76,9 @@ class SharedCapacities:
             return Found(optimum.cost, optimum.cost, capacities)
 
         solutions = Solution(np.array([tangent.kept.values for tangent in optimum.solves]))
-        duals = np.zeros((len(self.first_days), len(self.solver.players.coupling)))
+        duals = np.zeros((len(self.first_days), len(self.solver.players.priced)))
         for part, weight, tangent in optimum.mix:
-            duals[part] += weight * tangent.kept.coupling_duals
+            duals[part] += weight * tangent.kept.priced_duals
         return Found(optimum.cost, optimum.cost, capacities, solutions, Duals(duals))
 
     def _of_period(self, kw: np.ndarray) -> np.ndarray:
@@ -99,7 +99,7 @@ class SharedCapacities:
         if self.cost_only:
             return None
         program = self.solver.program
-        duals = program.duals[self.solver.players.coupling]
+        duals = program.duals[self.solver.players.priced]
         return Solved(program.values if values is None else values, duals)
 
     def _each_by_itself(self) -> Optimum:
