@@ -3,6 +3,7 @@
 import logging
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from benchmarks import rivals
 from iesagg import Case
 
 THERMAL = ("heat", "cooling", "hydrogen")
+WAYS = ("out", "back")
 
 
 class _Site:
@@ -33,10 +35,35 @@ class _Site:
         self.network.add(component, name, **values)
 
 
+def _add_pipe(n, case: Case, owner: str, pipe: Any) -> None:
+    """A link each way. If the pipe is optional, the outward one pays for the size of both."""
+    from pypsa.costs import annuity
+
+    ends = [f"{site}: {pipe.main_carrier}" for site in (owner, pipe.to)]
+    link = {"efficiency": pipe.efficiency, "marginal_cost": pipe.cost_per_kwh}
+    size = {"p_nom": pipe.power_kw}
+    if pipe.optional:
+        yearly = annuity(case.settings.accounts.discount_rate, pipe.lifetime_years)
+        per_kw = yearly * pipe.capital_cost / pipe.power_kw * case.days / 365
+        size = {"p_nom_extendable": True, "p_nom_max": pipe.power_kw, "capital_cost": per_kw}
+    n.add("Link", f"{pipe.name} out", bus0=ends[0], bus1=ends[1], **link, **size)
+    n.add("Link", f"{pipe.name} back", bus0=ends[1], bus1=ends[0], **link, p_nom=pipe.power_kw)
+
+
+def _share_capacity(n, case: Case, pipe: Any) -> None:
+    out, back = (n.model["Link-p"].sel(name=f"{pipe.name} {way}", drop=True) for way in WAYS)
+    available = pd.Series(case.power(pipe).ravel() / pipe.power_kw, n.snapshots)
+    size = pipe.power_kw
+    if pipe.optional:
+        size = n.model["Link-p_nom"].sel(name=f"{pipe.name} out", drop=True)
+    n.model.add_constraints(out + back <= size * available, name=f"{pipe.name} either way")
+
+
 def pypsa_cluster_cost(case: Case, members: Sequence[str]) -> float:
     """The least cost a day of these members and the community, within one calendar month.
 
-    It knows the paper's kinds of device, and neither connection limits nor the cluster's.
+    It knows the paper's kinds of device and pipes, and neither connection limits nor the cluster's.
+    Only pipes may be optional.
     """
     import pypsa
 
@@ -81,11 +108,16 @@ def pypsa_cluster_cost(case: Case, members: Sequence[str]) -> float:
                         bus=unit.main_carrier,
                         p_set=over_time(case.profile(unit)),
                     )
-            else:
+            elif unit.family != "pipe":
                 add = rivals._add_converter if unit.family == "converter" else rivals._add_store
                 add(site, case, unit)
+    pipes = [(owner, pipe) for owner, pipe in case.pipes if {owner, pipe.to} <= set(members)]
+    for owner, pipe in pipes:
+        _add_pipe(n, case, owner, pipe)
 
     def more(n, _) -> None:
+        for _, pipe in pipes:
+            _share_capacity(n, case, pipe)
         for name in members:
             rivals._add_rules(n, case, name)
 

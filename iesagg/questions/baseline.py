@@ -170,7 +170,13 @@ def _by_item(ledger: pd.DataFrame) -> pd.DataFrame:
 def _baselines(case: Case) -> Baselines:
     for name in case.community:
         check_fixed_site(case, name)
-    results = _each_alone(case)
+    try:
+        results = _each_alone(case)
+    except Infeasible as fault:
+        if not case.pipes:
+            raise
+        reason = "Pipes do not count here: every site must be able to stand alone."
+        raise Infeasible(f"{fault} {reason}") from None
     outcomes = {name: result.outcome for name, result in results.items()}
     net_demand = {}
     running_cost = {}

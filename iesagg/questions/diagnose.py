@@ -132,9 +132,6 @@ def _short(case: Case, miss: Miss, whole_period: bool) -> str:
     ]
     if limits := list(_what_holds_back(case, miss)):
         said.append(f"Then, {'; '.join(limits)}.")
-    piped = [pipe for owner, pipe in case.pipes if miss.site in (owner, pipe.to)]
-    if piped:
-        said.append("Pipes do not count here: every site must be able to stand alone.")
     more = f"{carrier} capacity or a store" if whole_period else f"{carrier} capacity"
     said.append(f"Add {more}, loosen a ramp limit, or lower the load.")
     return " ".join(said)

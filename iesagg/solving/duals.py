@@ -209,7 +209,7 @@ def nearest_duals(
 
 
 class _Optimal(NamedTuple):
-    """The optimal duals: those within ``bounds`` for which ``matrix @ duals`` is within ``rows``."""
+    """The optimal duals: those within ``bounds`` whose ``matrix @ duals`` is within ``rows``."""
 
     matrix: sparse.csr_array
     rows: np.ndarray
@@ -219,7 +219,7 @@ class _Optimal(NamedTuple):
 def _moved(
     optimal: _Optimal, start: np.ndarray, free: np.ndarray, pulled: np.ndarray, target: float
 ) -> np.ndarray:
-    """Change only the ``free`` of some optimal duals, until those ``pulled`` are nearest a price."""
+    """Change the ``free`` ones of some optimal duals, until the ``pulled`` are nearest a price."""
     matrix = optimal.matrix[:, free]
     touched = np.diff(matrix.indptr) > 0
     change = least_squares(
