@@ -274,7 +274,7 @@ def test_the_files_and_the_page_answer_a_member_and_a_site_that_stays_out(tmp_pa
     page, files = page_of(found, tmp_path), iesagg.load_results(tmp_path)
     wanted = {"cost_per_day": -20, "cost_alone_per_day": 96, "shared_kwh_per_day": 240}
     assert {key: files["summary"][key] for key in wanted} == approx(wanted)
-    assert "Its sites pay -20.00 CNY a day in all, against 96.00" in " ".join(headline(found))
+    assert "would earn 20 CNY a day in all. Against a cost of 96 today" in " ".join(headline(found))
     assert files["prices"].iloc[0, 1:].to_dict() == approx({"price": 0.8, "give_price": 0.6})
     assert list(files["flows"]) == ["time", "site", "draw_kw", "price"]
     first = files["flows"].iloc[:3].set_index("site")
@@ -287,9 +287,9 @@ def test_the_files_and_the_page_answer_a_member_and_a_site_that_stays_out(tmp_pa
     def rows(table):
         return [[words(cell) for cell in row("td")] for row in page.select(f"#{table} tbody tr")]
 
-    assert rows("candidates")[1][:3] == ["No", "−72.00", "The same"]
-    assert rows("bills")[1] == ["312.00", "196.00", "116.00"]
-    assert rows("bills-parts")[1] == ["168.00", "−48.00", "0.00", "−4.00", "116.00"]
+    assert rows("candidates")[1][0] == "No"
+    assert rows("payments")[1] == ["312.00", "196.00", "116.00"]
+    assert rows("owner-2-costs") == [["312", "144"], ["0", "48"], ["0", "4"], ["312", "196"]]
     assert "a fee of 0.2 CNY" in words(page.body)
 
 

@@ -15,7 +15,8 @@ from scipy.optimize import brentq
 
 from iesagg.case import Case
 from iesagg.model.sizes import recovery_factor
-from iesagg.planning.bills import by_item
+from iesagg.planning.bills import ITEMS, by_item
+from iesagg.questions.baseline import baselines
 from iesagg.questions.today import ledger_today
 
 #: A shorter period than this gives no figure for a year.
@@ -96,6 +97,27 @@ def investment_case(
             table.loc[site, "irr"] = internal_rate_of_return(purchases, 365 * benefit)
     table.insert(0, "today_per_day", items["today"].sum(axis=1, skipna=False))
     return table
+
+
+class Outside(NamedTuple):
+    """The sites that stay out and build, with the columns of a settlement and of its items."""
+
+    table: pd.DataFrame
+    items: pd.DataFrame
+
+
+def outside(case: Case, members: Sequence[str], built: pd.DataFrame) -> Outside | None:
+    """The investment case of each site that builds by itself; ``None`` if there is none."""
+    builders = built.loc[built["share"] > 0, "site"].unique()
+    sites = [name for name in builders if name not in members]
+    if not sites:
+        return None
+    alone = by_item(baselines(case).ledger).loc[sites].rename_axis("site")
+    alone = alone.reindex(columns=pd.Index(ITEMS).union(alone.columns, sort=False), fill_value=0.0)
+    items = with_today(case, pd.concat({"alone": alone, "bill": alone}, axis=1))
+    table = alone.sum(axis=1).to_frame("alone_per_day")
+    table[["joining_cost_per_day", "transfer_per_day", "gain_per_day"]] = 0.0
+    return Outside(table.join(investment_case(case, table, items, built)), items)
 
 
 def _purchases(case: Case, built: pd.DataFrame, site: str) -> list[Purchase]:

@@ -13,7 +13,7 @@ from iesagg.model.ledger import COMMUNITY
 from iesagg.model.links import links
 from iesagg.network import NetworkResult, check_network, power_flow
 from iesagg.planning.fair_floor import floor_columns
-from iesagg.planning.investment_case import benefits, investment_case, with_today
+from iesagg.planning.investment_case import Outside, benefits, investment_case, outside, with_today
 from iesagg.planning.investments import Investments, investments
 from iesagg.planning.least_cost import LeastCost, least_cost
 from iesagg.planning.settlement import Particulars, Settlement, settle_plan
@@ -67,6 +67,8 @@ class Recommendation(Particulars):
     notes: tuple[str, ...] = ()
     #: What is built, if the case has optional devices.
     investments: Investments | None = field(default=None, repr=False)
+    #: The investment case of the sites that stay out and build by themselves, if there are any.
+    outside: Outside | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
         return self.plan._repr_html_()
@@ -126,6 +128,7 @@ def plan(
         network_alone=network_alone,
         notes=tuple(notes),
         investments=built,
+        outside=outside(case, found.plan.members, built.table) if built else None,
         **{each.name: getattr(settlement, each.name) for each in fields(Particulars)},
     )
 

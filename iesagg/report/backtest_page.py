@@ -8,7 +8,8 @@ from iesagg.operating.backtest import Backtest
 from iesagg.operating.meter_setup import needs_whole_period
 from iesagg.report import backtest_plots as plots
 from iesagg.report.backtest import verdict, worst_day
-from iesagg.report.layout import ITEM_NAMES, draw, fill
+from iesagg.report.layout import draw, fill
+from iesagg.report.words import ITEM_NAMES
 
 
 def render(result: Backtest, summary: dict[str, Any]) -> str:

@@ -18,7 +18,7 @@ from iesagg.files.tariff_words import tariff_in_words
 from iesagg.network import NetworkResult
 from iesagg.questions.cautions import SLIGHT
 from iesagg.questions.plan import Plan
-from iesagg.report import maps, plots
+from iesagg.report import maps, plots, words
 from iesagg.report.style import style
 
 #: Text stays text, for the browser to draw in whatever font has the characters.
@@ -36,23 +36,6 @@ PAPERS_SETTINGS = {
     "accounts.shapley_samples",
 }
 GAS_SETTINGS = {"tariff.gas_price", "tariff.gas_kwh_per_m3", "tariff.gas_kg_per_m3"}
-#: How a page calls the items of a bill.
-ITEM_NAMES = {
-    "energy": "Energy",
-    "network": "Network charge",
-    "peak": "Demand charge",
-    "standing": "Standing charge",
-    "fee": "Sharing fee",
-    "gas": "Gas",
-    "upkeep": "Upkeep",
-    "capital": "Capital",
-    "starts": "Starts",
-    "refill": "Refilling stores",
-    "congestion": "Congestion",
-    "rules": "Your own rules",
-    "joining": "Joining",
-    "transfer": "Transfer",
-}
 
 
 def draw_with_axes(plot: Callable[[Axes], Axes], height: float = HEIGHT) -> tuple[Markup, Axes]:
@@ -127,11 +110,6 @@ def setting(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def item_name(item: str) -> str:
-    """How a page calls an item. One that a reader's rule books keeps its name."""
-    return ITEM_NAMES.get(item, item)
-
-
 def settings_used(case: Case, unused: Iterable[str], by_the_paper: bool) -> dict[str, Any]:
     """The settings that have a value and are read. ``unused`` names settings or whole tables."""
     left_out = {"scenarios", *unused}
@@ -165,8 +143,10 @@ def fill(template: str, **values: Any) -> str:
         number=number,
         percent=percent,
         setting=setting,
-        item_name=item_name,
+        item_name=words.item_name,
+        kind_name=words.kind_name,
+        limits_named=words.limits_named,
         tariff_in_words=tariff_in_words,
     )
-    pages.globals.update(settings_used=settings_used)
+    pages.globals.update(settings_used=settings_used, size=words.size)
     return pages.get_template(template).render(**values)

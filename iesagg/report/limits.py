@@ -53,8 +53,8 @@ def _perhaps_meant_for_the_region(result: Recommendation) -> list[str]:
             continue
         if kw > getattr(case.settings.cluster, name) + SLIGHT * Scale.of(case).kw:
             lines.append(
-                f"[cluster] {name} counts only the cluster. With the sites outside it, the "
-                f"flow reaches {kw:,.1f} kW. If they all use that connection, set {name} "
+                f"Only the cluster counts towards [cluster] {name}. With the sites outside it, "
+                f"the flow reaches {kw:,.1f} kW. If they all use that connection, set {name} "
                 "under [region] instead."
             )
     return lines

@@ -13,11 +13,13 @@ from iesagg.planning.recommendation import Recommendation
 from iesagg.planning.wording.notes import Aside
 from iesagg.questions.baseline import by_day
 from iesagg.questions.cautions import SLIGHT
-from iesagg.report import limits, maps, plots
-from iesagg.report.layout import ITEM_NAMES, MAP_HEIGHT, draw, fill, peak_day, plan_figures
-from iesagg.report.recommendation import advice, building, proof
+from iesagg.report import advice, limits, maps, plots
+from iesagg.report.layout import MAP_HEIGHT, draw, fill, peak_day, plan_figures
+from iesagg.report.owners import owners
+from iesagg.report.recommendation import proof
 from iesagg.report.style import COLOURS
 from iesagg.report.summaries import slight_money
+from iesagg.report.words import Money
 from iesagg.tolerance import Scale
 
 
@@ -27,8 +29,9 @@ def render(result: Recommendation, summary: dict[str, Any]) -> str:
     day = peak_day(case, plan)
     most_expensive_day = int(by_day(case, result.prices).max(axis=1).argmax())
     inside = [*plan.members, *case.community]
-    # One site by itself has something to report only if a limit costs it money.
-    is_shared = len(inside) > 1 or bool(inside and result.limits.cost_per_day)
+    # One site by itself has something to report only if that changes what it pays.
+    is_shared = len(inside) > 1 or abs(plan.savings_per_day) > slight_money(case)
+    parts = [owner for owner in owners(result) if is_shared or owner.total.investment]
     return fill(
         "plan.html",
         result=result,
@@ -36,9 +39,14 @@ def render(result: Recommendation, summary: dict[str, Any]) -> str:
         plan=plan,
         summary=summary,
         figures=_figures(result, day, most_expensive_day),
-        advice=advice(result),
+        what_to_do=advice.what_to_do(result),
+        what_it_costs=advice.what_it_costs(result),
+        what_it_saves=advice.what_it_saves(result),
+        overall=advice.overall(result),
         proof=proof(result),
-        building=building(result),
+        owners=parts,
+        anchors={owner.name: f"owner-{number}" for number, owner in enumerate(parts, 1)},
+        options=_options(result),
         slight=slight_money(case),
         asides=[note for note in result.notes if isinstance(note, Aside)],
         shared=is_shared,
@@ -47,7 +55,7 @@ def render(result: Recommendation, summary: dict[str, Any]) -> str:
         own_peaks_kw=result.baselines.draw[inside].max().clip(lower=0).sum(),
         date=case.dates[day].date(),
         most_expensive_date=case.dates[most_expensive_day].date(),
-        **_bills(result),
+        **_payments(result),
         **_price_facts(result),
     )
 
@@ -71,28 +79,44 @@ def _figures(result: Recommendation, day: int, most_expensive_day: int) -> dict[
     return figures
 
 
-def _bills(result: Recommendation) -> dict[str, Any]:
-    """The rows of the page's tables of bills, and the items that anyone gains or loses by."""
+def _payments(result: Recommendation) -> dict[str, Any]:
+    """The rows of the table of what each site pays, in the unit of their ``money``."""
     case = result.case
-    slight = slight_money(case)
-    bills = result.settlement
-    gains = result.items["alone"] - result.items["bill"]
-    gains["joining"] = -bills["joining_cost_per_day"]
-    gains["transfer"] = bills["transfer_per_day"]
-    items = [item for item in gains if (gains[item].abs() > slight).any()]
-    bills = bills.assign(after_per_day=bills["alone_per_day"] - bills["gain_per_day"])
-    bills = bills.join(gains.add_prefix("from "))
-
-    members = [(name, bills.loc[name]) for name in result.plan.members]
-    fixed = bills.loc[list(case.community)]
-    community = [("The community", fixed.sum())] if case.community else []
+    table = result.settlement
+    pays = table["alone_per_day"] - table["gain_per_day"]
+    figures = pd.DataFrame(
+        {
+            "today": table["today_per_day"],
+            "alone": table["alone_per_day"],
+            "pays": pays,
+            "gain": table["gain_per_day"],
+            "saves": table["today_per_day"] - pays,
+        }
+    )
+    members = list(result.plan.members)
+    gains = table["gain_per_day"][members or list(case.community)].abs()
+    money = Money.fitting(case, gains.median() if len(gains) else 0.0)
+    figures *= money.days
+    fixed = figures.loc[list(case.community)]
+    community = [("The community", fixed.sum(skipna=False))] if case.community else []
+    everyone = ("Everyone", figures.sum(skipna=False))
     return {
-        "bills": bills,
-        "rows": [*members, *community, ("Everyone", bills.sum())],
+        "shown": money,
+        "rows": [*figures.loc[members].iterrows(), *community, everyone],
         "community_rows": [*fixed.iterrows(), *community],
-        "items": {f"from {item}": ITEM_NAMES.get(item, item) for item in items},
-        "losers": list(bills.index[bills["gain_per_day"] < -slight]),
+        "losers": list(table.index[table["gain_per_day"] < -slight_money(case)]),
     }
+
+
+def _options(result: Recommendation) -> pd.DataFrame | None:
+    """The optional devices that are built in the plan, or would be alone."""
+    if result.investments is None:
+        return None
+    devices = [device for _, device in result.case.options]
+    table = result.investments.table.assign(kind=[device.kind for device in devices])
+    table["alone_kw"] = table["alone_share"] * [device.power_kw for device in devices]
+    table["has_twin"] = table.duplicated(["site", "kind"], keep=False)
+    return table[(table["share"] > 0) | (table["alone_share"] > 0)]
 
 
 def _price_facts(result: Recommendation) -> dict[str, Any]:
@@ -101,6 +125,7 @@ def _price_facts(result: Recommendation) -> dict[str, Any]:
     slight = SLIGHT * Scale.of(case).price
     take, give = by_day(case, result.prices), by_day(case, result.give_prices)
     buy, sell = plots.comparable_buy_price(case), case.sell_price
+    items = result.items["bill"]
     causes = [name for name in result.limits.table.index if name.startswith("[cluster]")]
     if case.rules:
         causes.append("your own rules")
@@ -113,6 +138,8 @@ def _price_facts(result: Recommendation) -> dict[str, Any]:
         "inverted_steps": np.count_nonzero(sell > buy + slight),
         "above_tariff": np.count_nonzero(take > np.maximum(buy, sell) + slight),
         "below_tariff": np.count_nonzero(give < np.minimum(buy, sell) - slight),
+        "congested": "congestion" in items
+        and (items["congestion"].abs() > slight_money(case)).any(),
         "causes": " or ".join(causes),
     }
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from iesagg.case import Case
-from iesagg.case.messages import a_day
+from iesagg.case.messages import a_day, listed
 from iesagg.paper.audit import Audit
 from iesagg.paper.study import Study
 from iesagg.questions.cautions import SLIGHT
@@ -14,6 +14,7 @@ from iesagg.report import summaries
 from iesagg.report.console import audit_lines, plan_line, region_line
 from iesagg.report.summaries import slight_money
 from iesagg.report.tables import audit_table, network_tables, plan_tables, site_tables
+from iesagg.report.words import in_the_period
 from iesagg.tolerance import Scale
 
 RUNNERS_UP = 4
@@ -40,14 +41,33 @@ def against_nobody(study: Study) -> str:
         return f"The pick is that nobody joins, which saves {a_day(case, nobody)}."
     if not added:
         return f"{pick} saves no more than if nobody joined: {a_day(case, nobody)}."
-    savings = nobody + added
-    outcome = f"saves {a_day(case, savings)}" if savings >= 0 else f"loses {a_day(case, -savings)}"
-    otherwise = "nothing is saved or lost"
-    if case.community:
-        otherwise = f"the community saves {nobody:z,.2f}"
+    comparison = f"{a_day(case, abs(added))} {'better' if added > 0 else 'worse'}"
+    said = f"{pick} is {comparison} than nobody joining."
+    if len(case.community) > 1:
+        said += f" With no member, the community saves {a_day(case, nobody)}."
+    return said
+
+
+def what_it_costs(study: Study) -> str:
+    joining = summaries.charges(study.case, study.plan, study.baselines)["joining_costs_per_day"]
+    if joining:
+        return f"Nothing has to be bought. Joining costs {a_day(study.case, joining)} in all."
+    return "Nothing has to be bought, and nothing is paid for joining."
+
+
+def what_it_saves(study: Study) -> str:
+    """What the sites of the pick pay, today and in the cluster. The figures add up in print."""
+    case, plan = study.case, study.plan
+    sites = [*plan.members, *case.community]
+    if not sites:
+        return "Every site goes on paying what it pays today."
+    today = round(float(study.baselines.cost_per_day[sites].sum()), 2)
+    saved = round(plan.savings_per_day, 2)
+    would = "would pay" if plan.model == "firm" else "are promised a cost of"
+    change = "saves" if saved >= 0 else "loses"
     return (
-        f"{pick} is {a_day(case, abs(added))} {'better' if added > 0 else 'worse'} than nobody "
-        f"joining. It {outcome}; with no member, {otherwise}."
+        f"{in_the_period(case)}, the cluster's sites {would} {a_day(case, today - saved)} in all. "
+        f"Against {today:z,.2f} today, that {change} {a_day(case, abs(saved))}."
     )
 
 
@@ -77,9 +97,9 @@ def headline(study: Study) -> list[str]:
     """The lines to print."""
     case, plan = study.case, study.plan
     currency = case.settings.currency
-    lines = [against_nobody(study)]
+    lines = [against_nobody(study), what_it_costs(study), what_it_saves(study)]
     if plan.model == "firm":
-        lines += [f"The pick is {_names(plan)}.", plan_line("firm", plan, currency)]
+        lines += [f"The firm model picks {_names(plan)}.", plan_line("firm", plan, currency)]
     if study.audit:
         lines.append(f"The paper's model picks {_names(study.audit.promised)}.")
         lines += audit_lines(study.audit, currency)
@@ -88,12 +108,12 @@ def headline(study: Study) -> list[str]:
         region_line(case, plan, study.baselines),
         *summaries.doubts(case, plan, study.network),
         *study.notes,
-        "The pick balances three aims. For a recommendation, with bills, use: iesagg plan",
+        "The pick balances three aims. For a recommendation, use: iesagg plan",
     ]
 
 
 def _names(plan: Plan) -> str:
-    return "+".join(plan.members) or "no one"
+    return listed(plan.members) or "no one"
 
 
 def summarise(study: Study) -> dict[str, Any]:

@@ -45,12 +45,26 @@ def render(study: Study, summary: dict[str, Any]) -> str:
         plans=[_describe(row, case.settings.currency) for row in drawn.itertuples()],
         added=checks.added_by_members(study),
         against_nobody=checks.against_nobody(study),
+        what_it_costs=checks.what_it_costs(study),
+        what_it_saves=checks.what_it_saves(study),
+        unused=_unused_settings(study),
         broken=checks.broken_promises(case, study.audit) if study.audit else [],
         missed=study.audit is not None and study.audit.missed_share > checks.SLIGHT_RATE,
         slight=slight_money(case),
         date=case.dates[day],
         cost_alone={**alone, "community": alone[list(case.community)].sum()},
     )
+
+
+def _unused_settings(study: Study) -> list[str]:
+    """The paper's method takes the days one by one, and has no on/off decisions."""
+    unused = ["period.storage", "solver", "cluster.min_gain_share"]
+    if "paper" not in study.plans:
+        genetic = "population generations crossover mutation stall_generations stall_tolerance"
+        unused += ["units", "search.objectives", *(f"search.{name}" for name in genetic.split())]
+    if "firm" not in study.plans:
+        unused += ["search.max_memberships", "search.exhaustive"]
+    return unused
 
 
 def _describe(plan: Any, currency: str) -> str:

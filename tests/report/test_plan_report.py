@@ -59,16 +59,19 @@ def test_the_reference_page_names_every_file_column_and_key(written):
 
 
 @pytest.mark.parametrize("width", WIDTHS.values(), ids=WIDTHS)
-def test_the_page_keeps_names_as_text_and_shows_the_bills(written, width):
+def test_the_page_keeps_names_as_text_and_shows_what_each_pays(written, width):
     found = small_plan()
     with chromium() as browser, visit(browser, written / "report.html", width) as page:
         assert page.locator("h1").inner_text() == TITLE and page.locator("img").count() == 0
         assert page.locator("#candidates tbody th").all_inner_texts() == list(NAMES)
         assert "joining costs it 9,000" in page.locator("#candidates tbody tr").nth(3).inner_text()
-        gains = [float(g.replace(",", "")) for g in page.locator("#bills td b").all_inner_texts()]
+        saved = page.locator("#payments td:last-child").all_inner_texts()
+        gains = [float(figure.replace(",", "")) for figure in saved]
         assert not {"nan", "None", "inf"} & set(page.locator("body").inner_text().split())
         assert not scrolls_sideways(page) and unsigned_tables(page) == []
-        assert page.locator("#bills").bounding_box()["width"] < width - 38  # No digit is cut off.
+        assert (
+            page.locator("#payments").bounding_box()["width"] < width - 38
+        )  # No digit is cut off.
     members = found.settlement["gain_per_day"][list(found.plan.members)]
     assert gains[:-2] == pytest.approx(members.tolist(), abs=0.5)
     assert gains[-1] == pytest.approx(found.plan.savings_per_day, abs=0.5)
@@ -85,16 +88,16 @@ def test_the_charges_and_emissions_of_a_case_solved_on_paper(tmp_path):
         assert summary["joining_costs_per_day"] == 4
         assert summary["emissions_kg_per_day"] == pytest.approx({"grid": 240, "gas": 0})
         assert "240 kg of carbon dioxide a day, against 360" in words(page.select_one("#emissions"))
-        assert "30.00 CNY a day" in words(page.select_one("#verdict"))
+        assert "30.00 CNY a day" in words(page.select_one("#saving"))
     assert not (tmp_path / "settlement.csv").exists()
 
 
 @pytest.mark.parametrize(
     ("joining", "members", "says"),
     [
-        (4, None, "A should join the community behind one meter. That saves 20.00 CNY a day more"),
+        (4, None, "A should join the community behind one meter."),
         (30, None, "Nobody should join."),
-        (4, ["A"], "With A in, the cluster saves 20.00 CNY a day more than if nobody joined."),
+        (4, ["A"], "As asked, this plan has A join the community behind one meter."),
         (30, ["A"], "With A in, the cluster saves 6.00 CNY a day less than if nobody joined."),
     ],
 )
@@ -111,7 +114,7 @@ def test_only_the_best_plan_that_beats_nobody_joining_is_advised(tmp_path, joini
 def test_a_case_with_no_fixed_site_and_no_reason_to_join_has_a_page(tmp_path):
     case = tiny(device("electric_load", 5), device("electric_load", 5, "B"), price=hours(1, h3=-1))
     text = words(page_of(iesagg.plan(case), tmp_path).body)
-    assert "Nobody should join" in text and "no bill changes" in text
+    assert "Nobody should join" in text and "goes on paying what it pays today" in text
     assert iesagg.load_results(tmp_path)["settlement"].empty
 
 

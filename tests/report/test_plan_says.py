@@ -57,7 +57,7 @@ def test_a_site_is_told_to_build_even_if_it_joins_nobody(tmp_path):
     rows = device("electric_load", 100), device("pv", 100, **terms)
     found = iesagg.plan(tiny(*rows, price=0.2, series=MIDDAY, tariff=TARIFF))
     for said in " ".join(headline(found)), words(page_of(found, tmp_path).body):
-        assert "A should build 100.0 kW of pv, for 80,000 CNY" in said
+        assert "A should build 100.0 kW of solar PV" in said and "cost 80,000 CNY" in said
         assert "builds anything" not in said and "Nobody should join" not in said
 
 
@@ -73,7 +73,7 @@ def test_the_prices_are_explained_by_a_limit_only_if_one_binds(tmp_path):
     assert "the grid pays more for a kWh than it charges" in said
     assert "because of" not in said and "limit" not in said
     said = prices_paragraph(case.replace(cluster={"max_export_kw": 90}), tmp_path)
-    assert "In 4 steps it is below the selling price, because of [cluster] max_export_kw" in said
+    assert "In 4 steps it is below the selling price, because of the cluster's export limit" in said
 
 
 def test_a_peak_that_a_limit_holds_down_is_not_called_free(tmp_path):
@@ -83,4 +83,5 @@ def test_a_peak_that_a_limit_holds_down_is_not_called_free(tmp_path):
     )
     assert "spends nothing on lowering the peak" in words(page_of(iesagg.plan(case), tmp_path).body)
     said = words(page_of(iesagg.plan(case.replace(region={"max_import_kw": 150})), tmp_path).body)
-    assert "Holding [region] max_import_kw costs 30.00" in said and "spends nothing" not in said
+    assert "Holding the region's import limit costs 30.00" in said
+    assert "spends nothing" not in said
