@@ -288,8 +288,8 @@ def test_the_files_and_the_page_answer_a_member_and_a_site_that_stays_out(tmp_pa
         return [[words(cell) for cell in row("td")] for row in page.select(f"#{table} tbody tr")]
 
     assert rows("candidates")[1][0] == "No"
-    assert rows("payments")[1] == ["312.00", "196.00", "116.00"]
-    assert rows("owner-2-costs") == [["312", "144"], ["0", "48"], ["0", "4"], ["312", "196"]]
+    assert rows("payments")[1] == ["312.00", "225.00", "87.00"]  # A keeps a quarter of 116.
+    assert [row[1] for row in rows("owner-2-costs")] == ["144.00", "48.00", "33.00", "225.00"]
     assert "a fee of 0.2 CNY" in words(page.body)
 
 

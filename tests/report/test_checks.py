@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from studies import page_of, small_study, words
 
 import iesagg
+from iesagg.case.settings import Cluster
 from iesagg.paper.regional import regional_figures
 from iesagg.questions.cautions import cautions
 from iesagg.report import plots
@@ -22,7 +23,7 @@ def test_a_pick_that_loses_is_first_compared_with_nobody_joining(tmp_path):
     """The bundled sites for which TOPSIS takes a member, though nobody joining saves more."""
     full = iesagg.load_case().replace(period={"start": "2016-10-03", "days": 2}, network=None)
     kept = ["IES2", "IES6", "Plant2", "Plant3", "Plant4", "Load3", "Load7"]
-    free = dict.fromkeys(full.settings.cluster.model_dump()) | {"min_members": 0, "meter": "shared"}
+    free = Cluster().model_dump()
     case = full.with_devices(full.devices[full.devices.site.isin(kept)]).replace(cluster=free)
     study = iesagg.run(case, "firm")
     lost = study.community_savings_per_day - study.plan.savings_per_day
