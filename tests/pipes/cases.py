@@ -28,7 +28,7 @@ def engine_and_boiler(*more, tariff=None, **tables):
 
 
 def with_pipes(seed, sites=3, days=1, optional=False, **tables):
-    """Random sites in a ring of heat pipes, with a cooling pipe that is sometimes out of service."""
+    """Random sites in a ring of heat pipes, and a cooling pipe that has outages."""
     case = random_case(seed, sites, days, step_minutes=60, **tables)
     rng = np.random.default_rng(seed)
     rows = []
