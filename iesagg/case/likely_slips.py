@@ -102,8 +102,9 @@ def _tariff_slips(case: Case) -> Iterator[str]:
         yield f"The price averages only {price:.2g} {currency} a kWh. Was it scaled twice?"
     if emissions > 1.5:
         yield f"grid_kg_per_kwh is {emissions:g}, more than a coal plant emits."
-    charges_each_meter = tariff.all_peaks or tariff.standing_charge
-    if np.array_equal(case.buy_price, case.sell_price) and not charges_each_meter:
+    own_charges = any(site.own_charges for site in case.sites)
+    other_savings = tariff.all_peaks or tariff.standing_charge or own_charges or case.pipes
+    if np.array_equal(case.buy_price, case.sell_price) and not other_savings:
         yield (
             "Buying and selling prices are equal, so sharing a meter saves nothing. "
             "Set network_charge or export_price under [tariff]."

@@ -22,8 +22,8 @@ class Term(NamedTuple):
     name: str
     is_in: Callable[[CaseData], object]
     dropped_from: Callable
-    #: Whether it only limits a site's own devices. An audit, which solves the devices, holds those.
-    of_devices: bool = False
+    #: An audit solves the devices and bills each step, so it needs fewer terms dropped.
+    held_by_audit: bool = False
 
 
 def _devices(case: CaseData) -> list[Device]:
@@ -124,6 +124,7 @@ TERMS = (
         "summer time at the turn of a billing month",
         _month_turns_within_a_day,
         lambda case: case.unchecked(period={"timezone": None}),
+        held_by_audit=True,
     ),
     # This one is last, since the buying price that caps it must be that of the simple case.
     Term(

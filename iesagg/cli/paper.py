@@ -100,7 +100,7 @@ def audit(
     read = read_case(case, start, days)
     table = read_schedule(schedule, read)
     if simplify:  # An audit solves the devices, so it keeps their limits.
-        read = without(read, [term for term in TERMS if not term.of_devices])
+        read = without(read, [term for term in TERMS if not term.held_by_audit])
     with working(out, None, None, no_cache):
         result = iesagg.audit(read, table)
         write_audit(result, out)

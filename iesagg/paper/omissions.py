@@ -35,7 +35,7 @@ def for_plan(case: Case, plan: Plan) -> Case:
 
 def for_audit(case: Case) -> Case:
     """The case with every limit of its sites' devices, behind one free meter."""
-    _refuse([term.name for term in beyond_the_paper(case) if not term.of_devices], "An audit")
+    _refuse([term.name for term in beyond_the_paper(case) if not term.held_by_audit], "An audit")
     return case
 
 

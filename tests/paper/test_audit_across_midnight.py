@@ -43,3 +43,21 @@ def test_a_ramp_is_held_at_midnight():
     assert result.missed_kwh["A"].sum() == approx(80)
     assert result.delivered.schedule["A"].diff().abs().max() == approx(30)
     assert iesagg.audit(case.simplified(), schedule).missed_share == 0
+
+
+@pytest.mark.parametrize("storage", ["period", "day"])
+def test_a_month_turns_by_the_wall_clock_in_summer(storage):
+    """At 23:00 standard time it is July, so the engine's two hours lower two months' peaks."""
+    case = tiny(
+        device("electric_load", 1, "Town", profile="town"),
+        device("cchp", 50, efficiency=1, cost_per_kwh=5),
+        series={"town": hours(10, h22=60, h23=100) + hours(10)},
+        period={"start": "2025-06-30", "days": 2, "timezone": "Europe/Berlin", "storage": storage},
+        tariff={"demand_charge": 600},
+    )
+    plan = iesagg.plan(case, ["A"]).plan
+    assert plan.schedule["A"].iloc[22:24].tolist() == approx([-50, -50])
+    result = iesagg.audit(case, plan.schedule)
+    assert result.missed_share == 0
+    assert result.promised.savings_per_day == approx(plan.savings_per_day)
+    assert result.delivered.savings_per_day == approx(plan.savings_per_day)
