@@ -13,6 +13,8 @@ from .network import power_flow as power_flow
 from .operating.agreement import Agreement as Agreement
 from .operating.backtest import Backtest as Backtest
 from .operating.backtest import backtest as backtest
+from .operating.schedule import Schedule as Schedule
+from .operating.schedule import schedule as schedule
 from .paper.accounts import Accounts as Accounts
 from .paper.accounts import accounts as accounts
 from .paper.audit import Audit as Audit

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import iesagg
-from iesagg.cli import backtest, cases, paper, plan
+from iesagg.cli import backtest, cases, paper, plan, schedule
 from iesagg.errors import cause
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app.command()(cases.init)
 app.command()(cases.check)
 app.command()(plan.plan)
 app.command()(backtest.backtest)
+app.command()(schedule.schedule)
 app.command()(paper.units)
 app.command()(paper.run)
 app.command()(paper.audit)

@@ -1,13 +1,15 @@
 """Read the folder that holds a case."""
 
+import datetime
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from iesagg.case.column import Column
+from iesagg.case.data import CaseData
 from iesagg.case.equipment import Device
 from iesagg.case.messages import key, suggest, validated
 from iesagg.case.model import Case
@@ -39,6 +41,16 @@ class _CaseFile:
 
 def load_case(path: str | Path | None = None) -> Case:
     """Read and validate the case in a folder; the bundled case by default."""
+    return Case(**_read_folder(path).__getstate__())
+
+
+def load_around(path: str | Path, time: datetime.datetime) -> CaseData:
+    """The case in a folder, to be run at some time. Its series need not cover its period."""
+    return _read_folder(path, time)
+
+
+def _read_folder(path: str | Path | None, around: datetime.datetime | None = None) -> CaseData:
+    """The step and the clocks are judged by the days ``around`` a time that the period lacks."""
     folder = DATA / "case" if path is None else Path(path).expanduser()
     if folder.name == "case.toml" and not folder.is_dir():
         folder = folder.parent
@@ -50,12 +62,17 @@ def load_case(path: str | Path | None = None) -> Case:
     toml = _read_toml(folder / "case.toml", log)
     sites = read_sites(folder, toml.files, log)
     devices = [device for site in sites for device in site.devices]
+    period = toml.settings.period
+    if around and not 0 <= (around.date() - period.start).days < period.days:
+        start = around.date() - datetime.timedelta(7)
+        toml = replace(toml, settings=_with_period(toml.settings, start=start, days=9))
     settings, series = _read_series(folder, toml, devices, log)
+    settings = _with_period(settings, start=period.start, days=period.days)
     log.stop_if_unsettled()
     matpower = None
     if settings.network and (file := settings.network.file) != "ieee57":
         matpower = decode(read_bytes(folder / file), file, None, _SAVE_AGAIN, Log())
-    return Case(settings, sites, series, matpower, tuple(dict.fromkeys(log.notes)))
+    return CaseData(settings, sites, series, matpower, tuple(dict.fromkeys(log.notes)))
 
 
 def _read_series(

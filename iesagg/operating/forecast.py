@@ -1,12 +1,12 @@
 """What happened, what was expected of it, and what an operator expects part-way through a day."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from iesagg.case import Case
+from iesagg.case.data import CaseData
 from iesagg.case.ranges import LARGEST_VALUE, check_range
 from iesagg.errors import InputError
 
@@ -35,6 +35,8 @@ class Record:
     supplied: np.ndarray
     #: Which are known any number of days ahead, as the hours that count for a peak are.
     foreknown: np.ndarray
+    #: Which are the tariff's, and so are known for today and tomorrow.
+    published: np.ndarray
 
     @property
     def days(self) -> range:
@@ -57,64 +59,100 @@ class Record:
         return np.mean([*week, self.forecast(day)], axis=0)
 
     def after(self, day: int, count: int) -> list[np.ndarray]:
-        """What is assumed of so many days after this one: `usual` values, unless foreknown."""
+        """What is assumed of so many days after this one.
+
+        Those are `usual` values, but for what is foreknown, and for tomorrow's prices and the
+        user's own forecasts of tomorrow, as far as the files have them.
+        """
         usual = self.usual(day)
         days = []
         for later in range(day + 1, day + 1 + count):
-            if later in self.days:
-                days.append(np.where(self.foreknown[:, np.newaxis], self.happened(later), usual))
-            else:
+            if later not in self.days:
                 days.append(usual)
+                continue
+            given = self.foreknown
+            if later == day + 1:
+                given = given | self.published | self.supplied
+            values = self.forecast(later)
+            days.append(np.where(given[:, np.newaxis] & ~np.isnan(values), values, usual))
         return days
 
+    def of(self, names: Sequence[str]) -> "Record":
+        """The record of some of the series."""
+        rows = [self.names.index(name) for name in names]
+        arrays = self.actual, self.expected, self.supplied, self.foreknown, self.published
+        return Record(tuple(names), *(array[rows] for array in arrays))
 
-def read_record(case: Case, also: Iterable[str] = (), exact: bool = False) -> Record:
+    def assuming(self, day: int, values: np.ndarray) -> "Record":
+        """The record if a day has these values, and the next is as was assumed on it."""
+        actual = self.actual.copy()
+        expected = self.expected.copy()
+        actual[:, PAST + day] = values
+        (expected[:, PAST + day + 1],) = self.after(day, 1)
+        return replace(self, actual=actual, expected=expected)
+
+
+def read_record(
+    case: CaseData, also: Iterable[str] = (), exact: bool = False, now: int | None = None
+) -> Record:
     """The series that the case uses, each with its ``NAME_forecast`` or the built-in one.
 
     ``also`` names further series, which a reader's rule or device reads.
-    If ``exact``, what is expected is what happens, and no earlier day is needed.
+    If ``exact``, what is expected is what happens, and no earlier day is needed. With the step of
+    the period that is run ``now``, nothing later is read but prices and forecasts.
     """
     names = tuple(sorted({*case._users, *also}))
-    actual = np.array([_values(case, name) for name in names])
     supplied = np.zeros(len(names), bool)
     if exact:
+        actual = np.array([_values(case, name) for name in names])
         actual[:, :PAST] = np.nan
-        return Record(names, actual, actual, supplied, foreknown=np.ones(len(names), bool))
+        return Record(names, actual, actual, supplied, foreknown=~supplied, published=~supplied)
 
     devices = (device for site in case.sites for device in site.devices)
     profiles = {name for device in devices for name in device.profiles.values()}
     windows = {peak.during for peak in case.settings.tariff.peaks}
     foreknown = np.array([name in windows - profiles - {"price"} for name in names])
+    published = np.array([name in {*case.price_series} - (windows & profiles) for name in names])
+    pairs = zip(names, published, strict=True)
+    actual = np.array([_values(case, name, until=None if known else now) for name, known in pairs])
     expected = actual.copy()
     for i, name in enumerate(names):
-        if name in case.price_series and name not in windows & profiles:
+        if published[i]:
             continue
         if f"{name}_forecast" in case._series:
-            expected[i] = _supplied_forecast(case, name)
+            expected[i] = _values(case, name, "_forecast")
             supplied[i] = True
         else:
             expected[i] = weekly_mean(actual[i], _kinds_of_day(case, name))
-    record = Record(names, actual, expected, supplied, foreknown)
-    _check_history(case, record)
+    record = Record(names, actual, expected, supplied, foreknown, published)
+    if now is None:
+        for i in np.flatnonzero(supplied & np.isnan(expected[:, PAST:]).any(axis=(1, 2))):
+            raise case._series[f"{names[i]}_forecast"].gap(case.times)
+        _check_history(case, record)
     return record
 
 
-def _times_on_record(case: Case) -> pd.DatetimeIndex:
+def _times_on_record(case: CaseData) -> pd.DatetimeIndex:
     steps = (PAST + case.days) * case.steps_per_day
     return pd.date_range(end=case.times[-1], periods=steps, freq=case.times[1] - case.times[0])
 
 
-def _values(case: Case, name: str, suffix: str = "") -> np.ndarray:
-    """A series, or with a ``suffix`` its forecast, by day and step. Its range is checked."""
+def _values(case: CaseData, name: str, suffix: str = "", until: int | None = None) -> np.ndarray:
+    """A series, or with a ``suffix`` its forecast, by day and step. Its range is checked.
+
+    It is NaN after the step ``until`` of the period.
+    """
     times = _times_on_record(case)
     column = case._series[name + suffix]
     values = column.over(times)
+    if until is not None:
+        values[PAST * case.steps_per_day + until + 1 :] = np.nan
     least, most = _allowed_range(case, name)
     check_range(column, values, times, least, most, case._users.get(name, "your own code"))
     return values.reshape(-1, case.steps_per_day)
 
 
-def _allowed_range(case: Case, name: str) -> tuple[float, float]:
+def _allowed_range(case: CaseData, name: str) -> tuple[float, float]:
     """The least and the greatest value that a series may have."""
     devices = [device for site in case.sites for device in site.devices]
     least = -LARGEST_VALUE
@@ -128,14 +166,7 @@ def _allowed_range(case: Case, name: str) -> tuple[float, float]:
     return least, most
 
 
-def _supplied_forecast(case: Case, name: str) -> np.ndarray:
-    values = _values(case, name, "_forecast")
-    if np.isnan(values[PAST:]).any():
-        raise case._series[f"{name}_forecast"].gap(case.times)
-    return values
-
-
-def _kinds_of_day(case: Case, name: str) -> np.ndarray:
+def _kinds_of_day(case: CaseData, name: str) -> np.ndarray:
     """A label for each day on record. Weekends differ from weekdays, but not in their weather."""
     dates = _times_on_record(case)[:: case.steps_per_day]
     devices = (device for site in case.sites for device in site.devices)
@@ -156,7 +187,7 @@ def weekly_mean(actual: np.ndarray, kind: np.ndarray) -> np.ndarray:
     return expected
 
 
-def _check_history(case: Case, record: Record) -> None:
+def _check_history(case: CaseData, record: Record) -> None:
     """Stop, and say what would do, if some series has no forecast for the first day."""
     lacking = np.flatnonzero(np.isnan(record.forecast(0)).any(axis=1))
     if not len(lacking):
@@ -220,13 +251,21 @@ class Outlook:
         return np.sqrt(1 - self._fading[steps_ahead] ** 2)
 
     def given(self, so_far: np.ndarray) -> np.ndarray:
-        """The whole day once its first steps are known: the last one's error fades, as AR(1)."""
-        now = so_far.shape[1] - 1
-        steps_left = len(self._fading) - 1 - now
-        latest = so_far[:, [now]]
-        size_now = np.maximum(self._size[:, [now]], 0.2 * self._size.max(axis=1, keepdims=True))
-        relative_error = (latest - self.unbiased[:, [now]]) / size_now
-        reach = self._size[:, now + 1 :] * self._fading[1 : 1 + steps_left]
-        rest = self.unbiased[:, now + 1 :] + relative_error * reach
+        """The whole day once its first steps are known: the last one's error fades, as AR(1).
+
+        A series that lacks its latest steps is corrected by the last that it has.
+        """
+        day = self.unbiased.copy()
+        known = ~np.isnan(so_far)
+        steps = np.arange(day.shape[1])
+        # These have a row for each series. One of which nothing is known has no error yet.
+        last = (known * steps[: so_far.shape[1]]).argmax(axis=1, keepdims=True)
+        day[:, : so_far.shape[1]][known] = so_far[known]
+        latest = np.take_along_axis(day, last, axis=1)
+        error = latest - np.take_along_axis(self.unbiased, last, axis=1)
+        least_size = 0.2 * self._size.max(axis=1, keepdims=True)
+        size_then = np.maximum(np.take_along_axis(self._size, last, axis=1), least_size)
+        reach = self._size * self._fading[np.maximum(steps - last, 0)]
+        rest = self.unbiased + error / size_then * reach
         rest = np.clip(rest, np.minimum(self._least, latest), np.maximum(self._most, latest))
-        return np.hstack([so_far, rest])
+        return np.where(steps > last, rest, day)

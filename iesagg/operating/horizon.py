@@ -11,16 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from iesagg.case import Case
 from iesagg.model.ledger import of_step
 from iesagg.model.links import OVERNIGHT, hands_on, links
 from iesagg.operating.meter_setup import Setup
 from iesagg.operating.model import OperatorsModel
 from iesagg.operating.peaks import Peak, Steering
 from iesagg.operating.reserve import RESERVE_PRICE
+from iesagg.operating.ties import arbitrary, tie_breaks
 from iesagg.questions.outcome import Outcome, read
 from iesagg.solving.labelled import Objective, Solution
 from iesagg.solving.rolling import RollingSolver
-from iesagg.solving.ties import tie_breaks
+from iesagg.tolerance import Scale
 
 
 class Trouble(NamedTuple):
@@ -36,15 +38,19 @@ class Trouble(NamedTuple):
 class Horizon:
     """One meter's way through the period: `begin` each day, then `plan` and `run_step` in turn."""
 
-    def __init__(self, setup: Setup, follows: bool = False, days: int | None = None) -> None:
+    def __init__(
+        self, setup: Setup, follows: bool = False, days: int | None = None, today: int = 0
+    ) -> None:
         self.setup = setup
         self.count = setup.case.steps_per_day
         #: The number of days in the model.
         self.days = days or _days_in_model(setup)
         #: The day of the period, and the step of that day that is to be run next.
-        self.today = 0
+        self.today = today
         self.step = 0
-        #: What the model starts from, by site, device and quantity, after the first day.
+        #: No plan looks beyond so many days of the period.
+        self.end = setup.case.days
+        #: What the model starts from, by site, device and quantity, if not as the period does.
         self.state: pd.Series | None = None
         self.wires = setup.outside.wires
         self.trouble: list[Trouble] = []
@@ -54,8 +60,10 @@ class Horizon:
         # The last plan, whose past is what was run; and that of each model that has been left.
         self._plan: Solution | None = None
         self._finished: list[Solution] = []
-        self._later_days = setup.record.after(0, self.days - 1)
-        self._build(self._series(setup.record.forecast(0)))
+        self._later_days = setup.record.after(today, self.days - 1)
+        self._build(self._series(setup.record.forecast(today)))
+        #: For each of the `steered` peaks, the greatest import so far, by the label of its bill.
+        self.peaks_kw: list[dict[int, float]] = [{} for _ in self.steered]
 
     @property
     def steered(self) -> list[Peak]:
@@ -78,13 +86,14 @@ class Horizon:
     def _build(self, series: np.ndarray) -> None:
         seen = self.setup.seen(self._first_day, series)
         self.model = OperatorsModel(self.setup, seen, self.wires, self._follows)
-        self.solver = RollingSolver(self.model.cluster, self.model.resorts.steps)
-        self._tie_breaks = self.solver.sum_of([])
-        if not self.setup.case.days_apart:
-            self._tie_breaks = tie_breaks(self.solver)
+        forgets = not self.setup.whole_period
+        self.solver = RollingSolver(self.model.cluster, self.model.resorts.steps, forgets)
+        self._ties: dict[range, Objective] = {}
         self._built_from = series
         self._built_with_wires = self.wires
         self._slack_steps = np.array([slack.step for slack in self.model.resorts.slacks])
+        # Of two failures that cost the same, one is preferred too.
+        self._slack_ties = 1 + 1e-7 * arbitrary("slack", len(self._slack_steps))
 
     def _build_again(self, series: np.ndarray) -> None:
         """Build the model anew, and carry on in it."""
@@ -106,7 +115,8 @@ class Horizon:
     def begin(self, day: int, steerings: Sequence[Steering]) -> None:
         """Start a day where the last one ended, with a steering for each of the `steered` peaks."""
         if self._plan is not None and not self.setup.whole_period:
-            self.state = self.state_after(self.count - 1)
+            values = self.solver.state_after(self._plan, self.count - 1)
+            self.state = pd.Series(values, self.model.states)
             self._finished.append(self._plan)
             self._plan = None
         self.today = day
@@ -117,6 +127,16 @@ class Horizon:
         days_later = self._first_day + self.days - 1 - day
         self._later_days = self.setup.record.after(day, days_later)
         self._set_day()
+
+    def start_from(self, state: Sequence[float]) -> None:
+        """Give a day that has just begun other values of the model's states. NaN is any value."""
+        self.state = pd.Series(state, self.model.states, dtype=float)
+        self._set_day()
+
+    def take_over(self, step: int, past: Solution) -> None:
+        """Go on from a later step of a day that has just begun, as if the ``past`` had been run."""
+        self.step = step
+        self._plan = past
 
     def follow(self) -> None:
         """For the rest of the day, keep stores and shifted loads as near the plan as can be."""
@@ -136,16 +156,26 @@ class Horizon:
             solver.pin([model.resorts.planned[t] for t in self._todays_steps], self._followed)
 
         rates = [peak.calendar.rate(self.today) for peak in model.peaks]
-        self._penalties = self._price_failures(self.today, rates) + self._tie_breaks
-        for peak, steering in zip(self.steered, self._steerings, strict=True):
-            self._penalties += self._steer(peak, steering)
+        self._penalties = self._price_failures(self.today, rates)
+        for peak in self.steered:
+            solver.do_without(peak.needless(self.today))
+
+    @property
+    def tie_breaks(self) -> Objective:
+        """The paper's days, which stand apart, have none."""
+        today = self._todays_steps
+        if self.setup.case.days_apart:
+            return self.solver.sum_of([])
+        if today not in self._ties:
+            self._ties = {today: tie_breaks(self.solver, today)}
+        return self._scale.price * self._ties[today]
 
     def _set_ends(self) -> None:
         """Say what the model starts from, and where it should leave the stores."""
         solver = self.solver
         resorts = self.model.resorts
         solver.do_without(resorts.block.cycle)
-        last_midnight = self._first_day + self.days
+        last_midnight = min(self._first_day + self.days, self.end)
         for store in resorts.stores:
             solver.pin(store.installed.block.stored_before, store.start_kwh)
             for midnight, due in enumerate(store.due, self._first_day + 1):
@@ -160,8 +190,9 @@ class Horizon:
         """
         case = self.setup.case
         steps = []
-        if self.days > 1 and self._first_day + self.days < case.days:
-            steps.append(self.days * self.count - 1)
+        last_midnight = min(self._first_day + self.days, self.end)
+        if self.days > 1 and last_midnight < case.days:
+            steps.append((last_midnight - self._first_day) * self.count - 1)
         # A wrong forecast should not set the month's peak, when tomorrow can make up for it.
         can_make_up = self._surprised and self.today + 1 < case.days
         if has_peak and (can_make_up or case.days_apart):
@@ -172,26 +203,14 @@ class Horizon:
         """The cost of the slacks and of eating the reserve, if a kW of each peak costs so much."""
         model = self.model
         known = self.setup.seen(day, self.setup.record.forecast(day))
+        self._scale = Scale.of(known)
         by_meter = pd.Series(peak_rates, dtype=float).groupby([p.owner for p in model.peaks]).sum()
         peak_rate = max(by_meter, default=0.0)
         lenient = self._lenient_steps(has_peak=peak_rate > 0)
-        self._slack_prices = model.resorts.prices(known, peak_rate, lenient)
+        self._slack_prices = model.resorts.prices(known, peak_rate, lenient) * self._slack_ties
         reserve_price = known.step_hours * RESERVE_PRICE * np.abs(known.buy_price).mean()
         slack = self.solver.sum_of(model.cluster.model.slack, self._slack_prices)
         return slack + self.solver.sum_of(model.reserve.block.eaten, reserve_price)
-
-    def _steer(self, peak: Peak, steering: Steering) -> Objective:
-        """Bound a peak as the steering says. The result is what the peak costs today."""
-        solver = self.solver
-        block = peak.block
-        solver.do_without(peak.needless(self.today))
-        solver.set_bounds(peak.capacity.variable, steering.paid_kw, np.inf)
-        solver.set_bounds(block.next_peak, steering.next_paid_kw, np.inf)
-        solver.set_bounds(block.tier, 0, steering.tiers.width_kw)
-        shares = solver.sum_of(peak.capacity.variable, steering.share)
-        shares += solver.sum_of(block.next_peak, steering.next_share)
-        shares -= solver.sum_of(block.tier, steering.tiers.worth)
-        return peak.calendar.charge * shares
 
     # A step
 
@@ -216,13 +235,18 @@ class Horizon:
         now = self._todays_steps[self.step]
         certain = np.where(self._slack_steps == now, self._slack_prices, 0)
         penalties = self._penalties + solver.sum_of(self.model.cluster.model.slack, certain)
-        steps_in_period = (self.setup.case.days - self._first_day) * self.count
-        self._plan = solver.plan(cost, penalties, self._plan, range(now, steps_in_period))
+        for peak, steering, so_far in zip(
+            self.steered, self._steerings, self.peaks_kw, strict=True
+        ):
+            penalties += peak.price(solver, self.today, steering, so_far)
+        steps = range(now, (self.end - self._first_day) * self.count)
+        self._plan = solver.plan(cost, penalties + self.tie_breaks, self._plan, steps, self._scale)
 
     def _trip_from_yesterday(self, today: np.ndarray) -> None:
         """What goes out of service in the model's first step depends on the day before it."""
         if self.model.trips and self._first_day > 0:
             yesterday = self.setup.record.happened(self.today - 1)
+            yesterday = np.where(np.isnan(yesterday), today[:, :1], yesterday)
             both_days = self.setup.seen(self.today - 1, np.hstack([yesterday, today]))
             for trip in self.model.trips:
                 self.solver.pin(trip.variable[0], trip.most(both_days)[1, 0])
@@ -254,26 +278,30 @@ class Horizon:
                 step = self.model.resorts.step_of_failure(place, case, self.today)
                 time = case.times[self.today * self.count + step]
                 self.trouble.append(Trouble(time, slack.site, kind, slack.what, kwh))
+        now = self.today, self.step
+        for peak, so_far in zip(self.steered, self.peaks_kw, strict=True):
+            if peak.calendar.counts[now]:
+                (kw,) = self.solver.read(self._plan, [peak.imported[self.step]])
+                label = peak.calendar.labels[now]
+                so_far[label] = max(so_far.get(label, 0.0), kw)
         self.step += 1
 
     # What was done
 
+    @property
+    def last_plan(self) -> Solution:
+        """What has been run of the model's steps, and what is planned for the rest."""
+        assert self._plan is not None
+        return self._plan
+
     def today_of(self, quantity: Any) -> np.ndarray:
         """A variable, or a function of the step, in each of today's steps: as run or planned."""
-        assert self._plan is not None
         in_step = of_step(quantity, "A quantity")
-        return self.solver.evaluate(self._plan, map(in_step, self._todays_steps))
+        return self.solver.evaluate(self.last_plan, map(in_step, self._todays_steps))
 
-    def state_after(self, step: int) -> pd.Series:
-        """What one of today's steps hands to the next, by site, device and quantity."""
-        assert self._plan is not None
-        values = self.solver.state_after(self._plan, self._todays_steps[step])
-        return pd.Series(values, self.model.states)
-
-    def outcome(self) -> Outcome:
-        """What was done in the period, which is over, at the ledger's prices."""
-        assert self._plan is not None
-        return read(self.solver, Solution.stack([*self._finished, self._plan]), self.setup.case)
+    def outcome(self, case: Case) -> Outcome:
+        """What was done on the days that have been run, which are those of ``case``."""
+        return read(self.solver, Solution.stack([*self._finished, self.last_plan]), case)
 
     def peaks_in_hindsight(self, day: int, shares: np.ndarray) -> np.ndarray:
         """The peaks that one day by itself would have bought, at each share of their charges.
@@ -290,7 +318,8 @@ class Horizon:
         penalties = self._price_failures(day, charges)
         cost = self._show(self.setup.record.happened(day))
         peaks = [peak.capacity.variable for peak in self.steered]
-        full_charges = solver.sum_of(peaks, charges)
+        # Where a kW saves just what it costs, the lower peak is taken.
+        full_charges = solver.sum_of(peaks, charges) * (1 + 1e-5 * np.pi)
         plans = [solver.relaxed_plan(cost, penalties + share * full_charges) for share in shares]
         return solver.read(Solution.stack(plans), peaks)
 

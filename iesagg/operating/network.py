@@ -31,8 +31,8 @@ MAX_ROUNDS = 30
 class NetworkHorizon(Horizon):
     """A horizon that plans a step again until the network carries the rest of the day."""
 
-    def __init__(self, setup: Setup, follows: bool = False) -> None:
-        super().__init__(setup, follows)
+    def __init__(self, setup: Setup, follows: bool = False, today: int = 0) -> None:
+        super().__init__(setup, follows, today=today)
         assert setup.outside.network is not None and setup.outside.wires is not None
         self._network = setup.outside.network
         self._region = setup.outside.wires
@@ -43,14 +43,15 @@ class NetworkHorizon(Horizon):
         if self._alone_kw is not None:
             self._allowed = np.fmax(excess_of(self._feeder, self._alone_kw), 0)
         self._limits = list(self._region.by_name.values())
-        self._drawn: list[pd.Series] = []
+        #: The draws of each day's last plan, whose past is what was run.
+        self._drawn: dict[int, pd.DataFrame] = {}
 
     def plan(self, today: np.ndarray, margin_kw: np.ndarray | float = 0.0) -> None:
         seen = self.setup.seen(self.today, today)
         for _ in range(MAX_ROUNDS):
             super().plan(today, margin_kw)
-            self._planned_draw = self._draw(seen)
-            tangent = self._next_tangent(self._planned_draw.iloc[self.step :])
+            self._drawn[self.today] = self._draw(seen)
+            tangent = self._next_tangent(self._drawn[self.today].iloc[self.step :])
             if tangent is None:
                 break
             self._limits.append(tangent)
@@ -58,14 +59,9 @@ class NetworkHorizon(Horizon):
             most_kw = np.column_stack([self._most_kw(limit) for limit in self._limits])
             self.wires = replace(wires, most_kw=most_kw)
 
-    def run_step(self) -> None:
-        self._drawn.append(self._planned_draw.iloc[self.step])
-        super().run_step()
-
-    def outcome(self) -> Outcome:
-        inside = list(self.model.cluster.everyone)
-        draw = pd.DataFrame(self._drawn, self.setup.case.times)[inside]
-        return replace(super().outcome(), draw=draw.rename_axis(columns="site"))
+    def outcome(self, case: Case) -> Outcome:
+        draw = pd.concat(self._drawn.values())[list(self.model.cluster.everyone)]
+        return replace(super().outcome(case), draw=draw.rename_axis(columns="site"))
 
     def _draw(self, today: Case) -> pd.DataFrame:
         """What every site on the network draws today, by the plan: a row a step."""
@@ -83,8 +79,9 @@ class NetworkHorizon(Horizon):
 
     @property
     def _now(self) -> int:
-        """The step of the period that is to be run next."""
-        return self.today * self.count + self.step
+        """The step that is to be run next, counted from the first of the wires."""
+        days_before = (self.setup.case.settings.period.start - self._region.start).days
+        return (days_before + self.today) * self.count + self.step
 
     def _most_kw(self, limit: WireLimit) -> np.ndarray:
         """What a limit allows in each step of the period."""

@@ -1,6 +1,7 @@
 """Steering a peak that is billed for many days, in a model of only a day or two."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from iesagg.case import Case
 from iesagg.model.span import Capacity
 from iesagg.operating.forecast import PAST
 from iesagg.operating.peak_guess import TIERS, Tiers, guess_peak, later_worth
+from iesagg.solving.labelled import Objective
+from iesagg.solving.rolling import RollingSolver
 
 
 class Calendar(NamedTuple):
@@ -30,23 +33,29 @@ class Calendar(NamedTuple):
         """What a kW costs of the peak with which a day begins."""
         return self.charge * self.share(self.labels[day, 0])
 
+    def under_first(self, day: int) -> np.ndarray:
+        """Which of a day's steps can set the peak with which it begins."""
+        return self.counts[day] & (self.labels[day] == self.labels[day, 0])
+
     def days(self, label: int) -> np.ndarray:
         """The days that can set one bill's peak."""
         label_at_noon = self.labels[:, self.labels.shape[1] // 2]
         return np.flatnonzero((label_at_noon == label) & self.counts.any(axis=1))
 
-    def peak_so_far(self, label: int, import_kw: np.ndarray) -> float:
-        return float(import_kw[(self.labels == label) & self.counts].max(initial=0))
+
+def _nothing_later(paid_kw: float) -> Tiers:
+    return Tiers(np.zeros(TIERS), np.zeros(TIERS))
 
 
 class Steering(NamedTuple):
     """What an operator takes one peak to cost, for one day."""
 
-    #: So many kW are paid for anyway. A kW above them costs ``share`` of the charge for a month.
+    #: So many kW are paid for anyway, as is the peak so far. A kW above that costs ``share`` of
+    #: the charge for a month.
     paid_kw: float
     share: float
-    #: What later days would pay back for each kW.
-    tiers: Tiers = Tiers(np.zeros(TIERS), np.zeros(TIERS))
+    #: What later days would pay back for each kW, if so many are paid for.
+    tiers: Callable[[float], Tiers] = _nothing_later
     #: The same of the next bill's peak, if summer time hands that the day's last steps.
     next_paid_kw: float = 0.0
     next_share: float = 0.0
@@ -101,17 +110,35 @@ class Peak:
                 needless.append(constraint)
         return needless
 
+    def price(
+        self, solver: RollingSolver, day: int, steering: Steering, so_far_kw: Mapping[int, float]
+    ) -> Objective:
+        """Bound it as the steering says, given each bill's peak so far. Return what it costs."""
+        block = self.block
+        labels = self.calendar.labels[day]
+        paid_kw = max(steering.paid_kw, so_far_kw.get(labels[0], 0.0))
+        next_paid_kw = 0.0
+        if labels[-1] != labels[0]:
+            next_paid_kw = max(steering.next_paid_kw, so_far_kw.get(labels[-1], 0.0))
+        tiers = steering.tiers(paid_kw)
+        solver.set_bounds(self.capacity.variable, paid_kw, np.inf)
+        solver.set_bounds(block.next_peak, next_paid_kw, np.inf)
+        solver.set_bounds(block.tier, 0, tiers.width_kw)
+        shares = solver.sum_of(self.capacity.variable, steering.share)
+        shares += solver.sum_of(block.next_peak, steering.next_share)
+        shares -= solver.sum_of(block.tier, tiers.worth)
+        return self.calendar.charge * shares
+
 
 def steer(
     calendar: Calendar,
     curves: Mapping[int, np.ndarray],
-    import_kw: np.ndarray,
     horizon: range,
     policy: str,
 ) -> Steering:
     """How a policy steers a peak on the first day of the ``horizon``.
 
-    ``curves`` are the peak's demand curves by day, and ``import_kw`` is the meter's so far.
+    ``curves`` are the peak's demand curves by day.
     """
     today = horizon.start
     label = calendar.labels[today, 0]
@@ -125,14 +152,13 @@ def steer(
         days_left = len(days[days >= today])
     known = [curves[day] for day in days_like_these if day in curves]
     guess_kw = guess_peak(known, days_left, share)
-    so_far_kw = calendar.peak_so_far(label, import_kw)
 
     if policy == "rolling":
         days_later = len(days[days >= horizon.stop])
-        tiers = later_worth(known, days_later, share, so_far_kw)
-        steering = Steering(so_far_kw, share, tiers, guess_kw=guess_kw)
+        tiers = lru_cache(1)(partial(later_worth, known, days_later, share))
+        steering = Steering(0.0, share, tiers, guess_kw=guess_kw)
     else:  # A plan that is not revised during the day does better with room up to the guess.
-        steering = Steering(max(so_far_kw, guess_kw), share, guess_kw=guess_kw)
+        steering = Steering(guess_kw, share, guess_kw=guess_kw)
 
     next_label = calendar.labels[today, -1]
     if next_label == label:

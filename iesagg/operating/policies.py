@@ -8,12 +8,12 @@ import numpy as np
 from iesagg.model.ledger import METER
 from iesagg.model.site import fixed_demand
 from iesagg.operating.costs import with_refill
-from iesagg.operating.forecast import Outlook
+from iesagg.operating.forecast import PAST, Outlook
 from iesagg.operating.horizon import Horizon, Trouble
 from iesagg.operating.meter_setup import Setup
 from iesagg.operating.network import NetworkHorizon
 from iesagg.operating.peak_guess import SHARES
-from iesagg.operating.peaks import Steering, steer
+from iesagg.operating.peaks import steer
 from iesagg.operating.reserve import RESERVE
 from iesagg.questions.baseline import has_given_flows
 from iesagg.questions.outcome import Outcome
@@ -31,16 +31,18 @@ class Run(NamedTuple):
     guesses: np.ndarray | float = np.nan
 
 
-def learn_peaks(setup: Setup) -> Curves:
+def learn_peaks(setup: Setup, today: int | None = None) -> Curves:
     """For each day on record, the peaks that it would have bought in hindsight at each price.
 
-    On/off decisions are relaxed. A day's curve depends on no later day.
+    On/off decisions are relaxed. A day's curve depends on no later day. If only ``today``
+    is to be run, the days before it will do.
     """
     if not setup.case.charged or setup.whole_period:
         return []
-    horizon = Horizon(setup, days=1)
+    horizon = Horizon(setup, days=1, today=today or 0)
     curves: list[dict[int, np.ndarray]] = [{} for _ in horizon.steered]
-    for day in filter(setup.record.complete, setup.record.days):
+    days = setup.record.days if today is None else range(today - PAST, today)
+    for day in filter(setup.record.complete, days):
         happened = setup.record.happened(day)
         bought_kw = np.maximum.accumulate(horizon.peaks_in_hindsight(day, SHARES))
         for k, peak in enumerate(horizon.steered):
@@ -56,28 +58,31 @@ def operate(setup: Setup, curves: Curves, policy: str) -> Run:
     knows the period but plans a day at a time.
     """
     case = setup.case
-    kind_of_horizon = Horizon if setup.outside.network is None else NetworkHorizon
-    horizon = kind_of_horizon(setup, follows=policy == "day_ahead")
+    horizon = horizon_for(setup, policy)
     guesses = np.full(case.days, np.nan)
-    # What the meter of each steered peak has imported: by peak, day and step.
-    imported_kw = np.zeros((len(horizon.steered), case.days, case.steps_per_day))
     for day in range(case.days):
-        days = range(day, day + horizon.days)
-        steerings: list[Steering] = [
-            steer(peak.calendar, curves[k], imported_kw[k], days, policy)
-            for k, peak in enumerate(horizon.steered)
-        ]
-        horizon.begin(day, steerings)
+        guesses[day] = begin_day(horizon, day, curves, policy)
         if _has_nothing_to_decide(setup, day):
             _foresight(horizon)  # One plan gives what a plan at every step would.
         else:
             POLICIES[policy](horizon)
-        for k, peak in enumerate(horizon.steered):
-            imported_kw[k, day] = horizon.today_of(peak.imported)
-        if steerings and horizon.steered[0].owner == METER:
-            guesses[day] = steerings[0].guess_kw
-    outcome = with_refill(case, horizon.outcome(), horizon.model.resorts.stores)
+    outcome = with_refill(case, horizon.outcome(case), horizon.model.resorts.stores)
     return Run(outcome, horizon.trouble, guesses)
+
+
+def horizon_for(setup: Setup, policy: str, today: int = 0) -> Horizon:
+    """A horizon that steers by the network, if the setup has one."""
+    kind = Horizon if setup.outside.network is None else NetworkHorizon
+    return kind(setup, follows=policy == "day_ahead", today=today)
+
+
+def begin_day(horizon: Horizon, day: int, curves: Curves, policy: str) -> float:
+    """Steer each peak, and begin the day. Return the guess of the shared meter's first peak."""
+    days = range(day, min(day + horizon.days, horizon.end))
+    peaks = horizon.steered
+    steerings = [steer(peak.calendar, curves[k], days, policy) for k, peak in enumerate(peaks)]
+    horizon.begin(day, steerings)
+    return steerings[0].guess_kw if peaks and peaks[0].owner == METER else np.nan
 
 
 def _has_nothing_to_decide(setup: Setup, day: int) -> bool:
@@ -108,14 +113,29 @@ def _day_ahead(horizon: Horizon) -> None:
         horizon.run_step()
 
 
+class Rolling:
+    """What the policy ``rolling`` expects of a day that has begun, and the plan of each step."""
+
+    def __init__(self, horizon: Horizon) -> None:
+        self.horizon = horizon
+        setup = horizon.setup
+        self.outlook = Outlook(setup.record, horizon.today, setup.case.step_hours)
+        self.margin_kw = RESERVE * _usual_error(horizon, self.outlook)
+
+    def plan(self) -> np.ndarray:
+        """Plan from the present step on. Return the day's series, as they were expected."""
+        horizon = self.horizon
+        so_far = horizon.setup.record.happened(horizon.today)[:, : horizon.step + 1]
+        expected = self.outlook.given(so_far)
+        horizon.plan(expected, self.margin_kw * self.outlook.doubt(horizon.step))
+        return expected
+
+
 def _rolling(horizon: Horizon) -> None:
     """Plan again at every step, on a forecast that the day so far has corrected."""
-    setup = horizon.setup
-    actual = setup.record.happened(horizon.today)
-    outlook = Outlook(setup.record, horizon.today, setup.case.step_hours)
-    margin_kw = RESERVE * _usual_error(horizon, outlook)
-    for step in range(horizon.count):
-        horizon.plan(outlook.given(actual[:, : step + 1]), margin_kw * outlook.doubt(step))
+    rolling = Rolling(horizon)
+    for _ in range(horizon.count):
+        rolling.plan()
         horizon.run_step()
 
 

@@ -54,12 +54,12 @@ class Reserve:
         return [self.block.margin[owner, t] for owner in self.behind for t in steps]
 
     def needless(self, day: int, steps: range) -> list[Any]:
-        """The constraints of those of a day's ``steps`` that lie outside their peak's window."""
+        """The constraints of those of a day's ``steps`` that cannot set the day's first peak."""
         return [
             self.block.kept[i, t]
             for i, ceiling in enumerate(self.ceilings)
             if ceiling.peak is not None
-            for t, counts in zip(steps, ceiling.peak.calendar.counts[day], strict=True)
+            for t, counts in zip(steps, ceiling.peak.calendar.under_first(day), strict=True)
             if not counts
         ]
 

@@ -96,9 +96,9 @@ class Resorts:
         return self.slacks[place].step % case.steps_per_day
 
     def _loosen_own_rules(self, installed: Installed) -> None:
-        """A ramp may be overridden by a series, and a leaking store may be unable to charge."""
+        """A series or a level may override a ramp, and a leaking store may be unable to charge."""
         site, device, block = installed
-        if device.ramp_kw_per_min is not None and (device.profiles or device.family in SHIFTERS):
+        if device.ramp_kw_per_min is not None and (device.profiles or device.family in MOVERS):
             for t, ramp in _by_step(block.ramp):
                 forced = Slack("forced", site, f"ramp of {device.name}", t, self.cluster.span.hours)
                 self.slacks.loosen(ramp, forced, BELOW, ABOVE)

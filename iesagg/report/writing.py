@@ -24,12 +24,16 @@ class Report(NamedTuple):
     command: str
     #: The module with its ``summarise``, ``tables`` and ``headline``.
     contents: ModuleType
-    #: The module that can ``render`` its page.
-    page: ModuleType
+    #: The module that can ``render`` its page, if it has one.
+    page: ModuleType | None
 
 
 def report_of(result: Any) -> Report:
     """The report for this result. The others are not imported, which saves time."""
+    if isinstance(result, iesagg.Schedule):  # It comes first, as it must be quick.
+        from iesagg.report import schedule
+
+        return Report("schedule", schedule, None)
     if isinstance(result, iesagg.Recommendation):
         from iesagg.report import recommendation, recommendation_page
 
@@ -53,7 +57,8 @@ def write_results(study: Any, out: str | Path) -> None:
     report = report_of(study)
     summary = report.contents.summarise(study)
     files = _csv_files(report.contents.tables(study))
-    files["report.html"] = report.page.render(study, summary).encode()
+    if report.page:
+        files["report.html"] = report.page.render(study, summary).encode()
     under_plan = getattr(study, "agreement", None) is not None
     publish(out, report.command, summary, files, under_plan)
 

@@ -88,7 +88,8 @@ def test_an_old_outage_is_no_excuse_for_a_jump_at_midnight():
         tariff={"gas_price": 1},
     )
     output = engine_output(run(with_forecasts(case), "rolling").outcome)
-    assert output[23:26] == approx([50, 44, 38])
+    # It knows that the price will fall, and so begins to wind down an hour before.
+    assert output[22:26] == approx([50, 44, 38, 32])
 
 
 def test_every_policy_begins_where_the_plan_does_and_ends_there():
