@@ -8,7 +8,7 @@ book/editing.md says which parts of a chapter they show.
 
 import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bs4 import BeautifulSoup, Tag
@@ -20,6 +20,8 @@ SHOWN = (
     ".predict, figure, div.math[id], blockquote.result, .tag_slide .cell_output, .exercise,"
     "#what-to-remember > ul"
 )
+#: Two equations share a slide if no more words than this stand between them.
+FEW_WORDS = 20
 
 
 @dataclass(frozen=True)
@@ -89,14 +91,38 @@ def with_its_words(equation: Tag) -> str:
     return "".join(map(str, parts))
 
 
+def runs_on(part: Tag, previous: Tag) -> bool:
+    """Whether an equation follows another so closely that the two belong on one slide."""
+    between = part.find_previous_sibling()
+    if not (is_equation(part) and is_equation(previous) and between and between.name == "p"):
+        return False
+    words = between.get_text().split()
+    is_short = len(words) <= FEW_WORDS and words[0] != "where"
+    return is_short and between.find_previous_sibling() is previous
+
+
+def is_equation(part: Tag) -> bool:
+    return "math" in part.get("class", [])
+
+
+def introduced(output: Tag) -> str:
+    """What a cell prints, under the paragraph that leads to the cell."""
+    before = output.find_parent(class_="cell").find_previous_sibling()
+    while before and {"cell", "predict"} & set(before.get("class", [])):
+        before = before.find_previous_sibling()
+    return f"{before}{output}" if before and before.name == "p" else str(output)
+
+
 def slide_of(part: Tag, address: str) -> Slide:
     heading = heading_of(part).decode_contents()
     source = f"{address}#{part.get('id') or part.find_parent('section')['id']}"
     classes = part.get("class", [])
     if part.name == "figure":
         return Slide("figure", heading, str(part), source)
-    if "math" in classes:
+    if is_equation(part):
         return Slide("equation", heading, with_its_words(part), source)
+    if "cell_output" in classes:
+        return Slide("output", heading, introduced(part), source)
     if "predict" in classes:
         return Slide("question", "Predict", f"<p>{part.decode_contents()}</p>", source)
     return Slide("text", heading, str(part), source)
@@ -120,10 +146,16 @@ def chapter_slides(article: Tag, address: str) -> list[Slide]:
     for later in article.select(".exercise")[1:]:
         later.extract()
     shown = article.select(SHOWN)
+    previous = article.h1
     for part in shown:
-        within_another = any(parent is other for parent in part.parents for other in shown)
-        if not within_another:
-            slides.append(slide_of(part, address))
+        if any(parent is other for parent in part.parents for other in shown):
+            continue
+        slide = slide_of(part, address)
+        if runs_on(part, previous):
+            slides[-1] = replace(slides[-1], body=slides[-1].body + slide.body)
+        else:
+            slides.append(slide)
+        previous = part
     return slides
 
 

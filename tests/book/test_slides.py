@@ -36,6 +36,17 @@ def test_a_chapter_gives_its_question_equations_predictions_results_and_one_exer
     assert slides[1].source == "../notebooks/toy.html#equation-one"
 
 
+def test_a_sentence_of_two_equations_is_one_slide_and_a_table_has_its_paragraph():
+    page = f"""<article><section id="toy"><h1>A toy</h1>
+<p>Let</p><div class="math" id="a"> a</div><p> and</p><div class="math" id="b"> b.</div>
+<p>{"Far. " * 21}</p><div class="math" id="c">c</div>
+<p>In kW: </p><div class="predict" hidden>How many?</div>
+<div class="cell tag_slide"><div class="cell_output">7</div></div></section></article>"""
+    slides = chapter_slides(BeautifulSoup(page, "html.parser").article, "toy.html")
+    texts = [BeautifulSoup(slide.body, "html.parser").get_text() for slide in slides[1:]]
+    assert texts == ["Let a and b.", "Far. " * 21 + "c", "How many?", "In kW: 7"]
+
+
 def test_a_prediction_is_hidden_in_the_page_and_asked_before_its_figure():
     article = read(built("notebooks/01_tour"))
     assert all(question.has_attr("hidden") for question in article.select(".predict"))
