@@ -87,10 +87,10 @@ def test_the_fixed_sites_have_one_floor_between_them():
 
 
 def test_nothing_is_solved_for_a_floor_that_is_surely_met(lazily, monkeypatch):
-    """At the middle price each gains 25, and with the others' flows held it adds 50."""
+    """At the middle price each gains 25, and with the others' flows held it adds at most 50."""
     case = market({"Roof": 50, "Barn": 50}, {"A": 50, "B": 50})
-    lazy = iesagg.plan(case)
-    without = iesagg.plan(case.replace(cluster={"min_gain_share": 0}))
+    lazy = iesagg.plan(case, case.candidates)
+    without = iesagg.plan(case.replace(cluster={"min_gain_share": 0}), case.candidates)
     assert lazy.stability["groups_solved"] == without.stability["groups_solved"]
     monkeypatch.setattr(recommendation, "SHAPLEY_SOLVES", 8000)
     exact = iesagg.plan(case).settlement

@@ -245,7 +245,8 @@ def test_a_transfer_from_the_community_is_not_called_proof_for_a_part_of_it():
     """The plant needs 5 a day, and the loads pay it. Town could do without it, with Town2."""
     rows = [device("pv", 30), device("electric_load", 10, "Town"), device("pv", 20, "Town2")]
     rows += [device("electric_load", 35, "Town3")]
-    case = tiny(*rows, tariff={"network_charge": 0.2, "sharing_fee": 0.1})
+    tariff = {"network_charge": 0.2, "sharing_fee": 0.1}
+    case = tiny(*rows, tariff=tariff, cluster={"min_gain_share": 0})
     found = iesagg.plan(case.with_sites(joining_cost_per_day=5))
     gains, stability = found.settlement.gain_per_day, found.stability
     tempted = savings(found.case, ["Town", "Town2"]) - gains[["Town", "Town2"]].sum()

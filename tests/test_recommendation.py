@@ -60,7 +60,8 @@ def check(case, limited=False):
 
     assert list(table.index) == [*plan.members, *case.community]
     assert table.gain_per_day.sum() == approx(plan.savings_per_day, abs=1e-2)
-    np.testing.assert_allclose(table.to_numpy() @ [1, -1, -1, 1, -1], 0, atol=1e-2)
+    pays = table.bill_per_day + table.joining_cost_per_day - table.transfer_per_day
+    np.testing.assert_allclose(table.alone_per_day - pays, table.gain_per_day, rtol=0, atol=1e-2)
     players = [*plan.members, *["community"][: len(case.community)]]
     outsiders = [name for name in case.candidates if name not in players]
     gains = {**table.gain_per_day, "community": table.gain_per_day[list(case.community)].sum()}
@@ -106,12 +107,15 @@ def test_the_demand_charge_is_spread_evenly_over_the_hours_of_the_peak():
     assert found.settlement.gain_per_day.tolist() == approx([5, 5])
 
 
-def test_a_member_that_the_prices_leave_short_gets_just_enough():
+@pytest.mark.parametrize("share", [0, 0.25])
+def test_a_member_that_the_prices_leave_short_gets_its_joining_cost_and_its_floor(share):
     """The plant is long, so power is worth the export price and its whole gain goes to the town."""
     case = tiny(device("pv", 20), device("electric_load", 10, "Town"), tariff=SPREAD)
+    case = case.replace(cluster={"min_gain_share": share})
     found = iesagg.plan(case.with_sites(joining_cost_per_day=5))
     assert found.plan.savings_per_day == approx(19)
-    assert found.settlement.transfer_per_day.tolist() == approx([5, -5], abs=1e-3)
+    moved = 5 + share * 19
+    assert found.settlement.transfer_per_day.tolist() == approx([moved, -moved], abs=1e-3)
     assert found.stability["stable"]
 
 
@@ -152,7 +156,7 @@ def test_against_every_membership_and_group(seed):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_with_no_joining_costs_the_bills_alone_are_stable(seed):
-    case = priced(seed, joining=0)
+    case = priced(seed, joining=0, cluster={"min_gain_share": 0})
     found = check(case)
     assert not found.settlement.transfer_per_day.any() and found.stability["groups_solved"] <= 4
     replay(case, found.plan, found.baselines.cost_per_day)
@@ -295,7 +299,8 @@ def test_other_units_give_the_same_plan_prices_and_bills(money, size):
     other = case.with_devices(devices).with_sites(joining_cost_per_day=joining)
     other = other.with_series(price=money * case.series.price).replace(tariff=terms)
     ours, theirs = iesagg.plan(case), iesagg.plan(other)
-    pd.testing.assert_frame_equal(ours.settlement, theirs.settlement / (money * size), atol=1e-2)
+    our_money, their_money = (each.settlement.filter(like="_per_day") for each in (ours, theirs))
+    pd.testing.assert_frame_equal(our_money, their_money / (money * size), atol=1e-2)
     np.testing.assert_allclose(ours.prices, theirs.prices / money, atol=1e-4)
     np.testing.assert_allclose(ours.plan.grid, theirs.plan.grid / size, atol=1e-2)
 

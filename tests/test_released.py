@@ -58,10 +58,13 @@ def test_stored_results_open_whole(name, members, tmp_path):
 
 
 def with_daily_cycles(release, tmp_path):
-    """A copy of a release's case, after the changelog's steps for getting its daily cycles back."""
+    """A copy of a release's case, after the changelog's steps for its daily cycles and its split."""
     case = shutil.copytree(release / "case", tmp_path / "case")
     settings = (case / "case.toml").read_text("utf-8")
     settings = settings.replace("[period]", '[period]\nstorage = "day"')
+    if "[cluster]" not in settings:
+        settings += "\n[cluster]\n"
+    settings = settings.replace("[cluster]", "[cluster]\nmin_gain_share = 0")
     (case / "case.toml").write_text(settings, "utf-8")
     devices = iesagg.load_case(case).devices
     stores = devices["soc_min"].notna()
