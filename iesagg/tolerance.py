@@ -33,7 +33,7 @@ class Scale(NamedTuple):
         if any(given):  # An option may be far too large.
             by_site = given
         largest = [
-            max(case.profile(d).max() if d.profile else d.power_kw for d in devices)
+            max(np.abs(case.profile(d)).max() if d.profile else d.power_kw for d in devices)
             for devices in by_site
             if devices
         ]

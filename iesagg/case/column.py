@@ -160,8 +160,8 @@ class Column:
         row = "" if self.rows is None else f", row {self.rows[slices.holder[step, 0]]}"
         return f"{self.source}{row} ({spell(slices.starts[step, 0])})"
 
-    def gap(self, times: pd.DatetimeIndex) -> InputError:
-        """Why the period is not covered."""
+    def gap(self, times: pd.DatetimeIndex, fill: str = _FILL) -> InputError:
+        """Why the period is not covered. ``fill`` says how to mend a gap."""
         slices = self._slices(times)
         first = np.argmax(np.isnan(slices.values))
         moment = slices.starts.flat[first]
@@ -170,8 +170,8 @@ class Column:
             return InputError(self.refusals[index])
         if index >= 0 and self.rows is not None:
             place = f"{self.source}, row {self.rows[index]} ({spell(moment)})"
-            return InputError(f"{place}: {self.faults[index]} {_FILL}")
-        advice = _FILL
+            return InputError(f"{place}: {self.faults[index]} {fill}")
+        advice = fill
         if self.daily:
             advice = "A series without dates must cover one whole day."
         elif self.yearly:

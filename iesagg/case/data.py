@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from iesagg.case.column import Column, minutes
+from iesagg.case.column import Column, from_python, minutes
 from iesagg.case.equipment import SWITCHES, Device, Site
 from iesagg.case.messages import key, suggest
 from iesagg.case.settings import RATES, Settings, Tariff
@@ -33,6 +33,8 @@ class CaseData:
     rules: tuple[Callable[[Any], None], ...] = ()
     #: Whether each day stands by itself, as in the paper's method. See `simplified`.
     days_apart: bool = False
+    #: The table ``[files.metered]``, which says how to read the file that `settle` is given.
+    metered_file: Mapping[str, Any] | None = None
 
     # The period
 
@@ -374,6 +376,14 @@ class CaseData:
         vars(copy).update(fields)
         return copy
 
+    def unchecked_series(self, series: Mapping[str, np.ndarray]) -> Self:
+        """A copy with these series added, each with a value for every step."""
+        by_day = {name: np.reshape(values, (self.days, -1)) for name, values in series.items()}
+        columns = self._columns | by_day
+        return self.unchecked(
+            _series={**self._series, **from_python(series, self.times)}, _columns=columns
+        )
+
     def without_series(self, *names: str) -> Self:
         return self.unchecked(_series={k: v for k, v in self._series.items() if k not in names})
 
@@ -388,7 +398,7 @@ class CaseData:
     def of_site(self, name: str) -> Self:
         """One site `alone`, without what cannot matter to it, so that its results can be reused."""
         case = self.alone(name)
-        unread = ("name", "cluster", "region", "search", "network")
+        unread = ("name", "cluster", "region", "search", "network", "scenarios")
         defaults = {table: Settings.model_fields[table].default for table in unread}
         settings = case.settings.model_copy(update=defaults)
         case = case.unchecked(sites=(self.site(name),), matpower=None, notes=(), settings=settings)

@@ -88,10 +88,10 @@ def _explain(model: type[BaseModel], fault: Mapping[str, Any], table: tuple[str,
         return f"{name} is missing."
     if fault["type"] == "extra_forbidden":
         for home, inner in _tables(model).items():
-            if path[-1] in inner.model_fields:
+            if path[-1] in inner.model_fields and home != "scenarios":
                 return f"{name} is in the wrong place. It belongs under [{home}]."
         for part in path[:-1]:
-            model = _tables(model)[part]
+            model = _tables(model).get(part, model)  # A scenario's own name is no table.
         return f"{name} is not a setting. {suggest(path[-1], model.model_fields)}"
     if fault["type"] == "value_error":
         reason = str(fault["ctx"]["error"])

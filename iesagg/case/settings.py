@@ -13,6 +13,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationInfo,
+    WrapValidator,
     field_validator,
     model_validator,
 )
@@ -48,8 +49,21 @@ class Frozen(BaseModel):
         return value
 
 
+def _a_date(value: Any, parse: Any) -> datetime.date:
+    try:
+        if 1900 < (start := parse(str(value).removesuffix(" 00:00:00"))).year < 2200:
+            datetime.date.fromisoformat(str(value)[:10])  # not a count of seconds
+            return start
+    except ValueError:
+        pass
+    raise ValueError(f"{str(value)!r} is not a date such as 2025-03-01.")
+
+
+Date = Annotated[datetime.date, WrapValidator(_a_date)]
+
+
 class Period(Frozen):
-    start: datetime.date
+    start: Date
     days: int = Field(ge=1, le=1100)
     step_minutes: Literal[15, 30, 60] = 60
     timezone: Zone | None = None
@@ -59,17 +73,6 @@ class Period(Frozen):
     def times(self) -> pd.DatetimeIndex:
         count, step = self.days * 1440 // self.step_minutes, f"{self.step_minutes}min"
         return pd.date_range(self.start, periods=count, freq=step, name="time")
-
-    @field_validator("start", mode="wrap")
-    @classmethod
-    def _a_date(cls, value: Any, parse: Any) -> datetime.date:
-        try:
-            if 1900 < (start := parse(str(value).removesuffix(" 00:00:00"))).year < 2200:
-                datetime.date.fromisoformat(str(value)[:10])  # not a count of seconds
-                return start
-        except ValueError:
-            pass
-        raise ValueError(f"{str(value)!r} is not a date such as 2025-03-01.")
 
 
 #: The settings of the tariff that are a number, or else a series of the same name.
@@ -201,6 +204,22 @@ class Network(Frozen):
         return self
 
 
+class Scenario(Frozen):
+    """``[scenarios.NAME]``: another way in which the period may turn out."""
+
+    #: A factor on each of some series, numbers of the tariff, or kinds of load, PV and wind.
+    scale: dict[str, Annotated[float, Field(ge=0, le=1000, strict=True)]] = {}
+    #: Other days of the case's series.
+    start: Date | None = None
+    days: int | None = Field(default=None, ge=1, le=1100)
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if not (self.scale or self.start or self.days):
+            raise ValueError("it changes nothing. Give it a start, or scale = { price = 1.3 }.")
+        return self
+
+
 class Settings(Frozen):
     format: Literal[1] = 1
     name: str = "Unnamed case"
@@ -214,6 +233,7 @@ class Settings(Frozen):
     accounts: Accounts = Accounts()
     network: Network | None = None
     solver: Solver = Solver()
+    scenarios: dict[str, Scenario] = {}
 
 
 def merged(old: Any, new: Any) -> Any:

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from iesagg.case.messages import key
 from iesagg.case.settings import Frozen, _known_zone
@@ -33,6 +33,21 @@ def _by_minute(day: Any) -> dict[int, Any]:
 
 #: The value from each minute of the day at which it changes.
 Day = Annotated[dict[int, float], BeforeValidator(_by_minute)]
+
+
+def _known_unit(unit: str) -> str:
+    found = unit_in(f"({unit})") or price_unit_in(f"({unit})")
+    if not found:
+        raise ValueError(
+            f"{unit!r} is not a unit such as kW, MWh, GJ, m3, EUR/MWh or ct/kWh. "
+            'For any other, set unit = "kW" or "kWh", and scale.'
+        )
+    if found.doubt:
+        raise ValueError(f"{unit!r} is unclear: {found.doubt}.")
+    return unit
+
+
+Unit = Annotated[str, AfterValidator(_known_unit)]
 
 
 class Season(Frozen):
@@ -85,18 +100,12 @@ class SeriesFile(TableFile):
         return "standard" if key(name) == "standard" else _known_zone(name)
 
 
-class Files(Frozen):
-    sites: TableFile = TableFile()
-    devices: TableFile = TableFile()
-    series: SeriesFile = SeriesFile()
-
-
 class Source(SeriesFile):
     """``[series.NAME]``: one series, from a column of a file or as a day that repeats."""
 
     column: str | None = None
     scale: float = 1.0
-    unit: str | None = None
+    unit: Unit | None = None
     #: Whether the column is a meter's register. Left out, one that looks so is asked about.
     running_total: bool | None = None
     #: The value of the series wherever its file has no number.
@@ -105,19 +114,6 @@ class Source(SeriesFile):
     #: Saturdays and Sundays, if they differ from ``daily``.
     weekend: Day | None = None
     seasons: tuple[Season, ...] = ()
-
-    @field_validator("unit")
-    @classmethod
-    def _known_unit(cls, unit: str) -> str:
-        found = unit_in(f"({unit})") or price_unit_in(f"({unit})")
-        if not found:
-            raise ValueError(
-                f"{unit!r} is not a unit such as kW, MWh, GJ, m3, EUR/MWh or ct/kWh. "
-                'For any other, set unit = "kW" or "kWh", and scale.'
-            )
-        if found.doubt:
-            raise ValueError(f"{unit!r} is unclear: {found.doubt}.")
-        return unit
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -139,3 +135,26 @@ class Source(SeriesFile):
         if self.weekend and not all(season.weekend for season in self.seasons):
             raise ValueError("this series has a weekend, so give each of its seasons one too.")
         return self
+
+
+class MeteredFile(SeriesFile):
+    """``[files.metered]``: the readings that ``settle`` is given."""
+
+    site_column: str = "site"
+    #: Left out, it is the one whose header begins with ``draw``.
+    column: str | None = None
+    unit: Unit | None = None
+    scale: float = 1.0
+
+    @model_validator(mode="after")
+    def _takes_readings_as_they_are(self) -> Self:
+        if unsuitable := self.model_fields_set & {"file", "where", "typical_year", "hold"}:
+            raise ValueError(f"{min(unsuitable)} does not apply to readings that are settled.")
+        return self
+
+
+class Files(Frozen):
+    sites: TableFile = TableFile()
+    devices: TableFile = TableFile()
+    series: SeriesFile = SeriesFile()
+    metered: MeteredFile = MeteredFile()

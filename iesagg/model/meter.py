@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from iesagg.case import Case, Device
-from iesagg.model.ledger import METER
+from iesagg.model.ledger import METER, Rates
 from iesagg.model.span import Span
 from iesagg.model.tariff import (
     Meter,
@@ -44,14 +44,26 @@ def meter(
             """The grid makes up what the sites draw."""
             return b.bought[t] - b.sold[t] - sum(party.draw(t) for party in parties) == 0
 
-    grid = Meter(METER, block.bought, block.sold)
-    if not case.own_meters:
-        _charge(block, span, grid, meter_terms(case))
-        return
-    _charge(block, span, grid, [energy(with_network_charge=False)])
-    for party in parties:
-        terms = [network_charge(party.owner), *connection_terms(case.own_tariff(party.owner))]
-        _charge(party, span, Meter(party.owner, party.take, party.give), terms)
+    _charge(block, span, Meter(METER, block.bought, block.sold), grid_terms(case))
+    if case.own_meters:
+        for party in parties:
+            own = Meter(party.owner, party.take, party.give)
+            _charge(party, span, own, own_terms(case, party.owner))
+
+
+def grid_terms(case: Case) -> list[Term]:
+    """What the cluster pays as a whole. Behind own meters, that is only the energy."""
+    return [energy(with_network_charge=False)] if case.own_meters else meter_terms(case)
+
+
+def own_terms(case: Case, site: str) -> list[Term]:
+    """What a site of the cluster pays at a meter of its own."""
+    return [network_charge(site), *connection_terms(case.own_tariff(site))]
+
+
+def sharing_rates(hours: float) -> Rates:
+    """What a kW that one site gives and another takes adds to the ledger, in a step."""
+    return {"fee": lambda case: hours * case.sharing_fee, "shared_kwh": hours}
 
 
 def _charge(block: pyo.Block, span: Span, meter: Meter, terms: Sequence[Term]) -> None:
@@ -67,9 +79,7 @@ def _share(block: pyo.Block, span: Span, parties: Sequence[pyo.Block], inverted:
     case = span.period
     owners = [party.owner for party in parties]
     block.shared = pyo.Var(span.steps, bounds=(0, None))
-    span.ledger.add(
-        METER, block.shared, fee=lambda case: span.hours * case.sharing_fee, shared_kwh=span.hours
-    )
+    span.ledger.add(METER, block.shared, **sharing_rates(span.hours))
 
     # Any site could take a kWh and give it back, which never pays. This variable stands for that,
     # so that the prices never reward it in a site that is switched off, and its cut stays finite.
@@ -137,7 +147,7 @@ def _most_drawn(devices: Sequence[Device], case: Case) -> np.ndarray:
         if _goes_both_ways(device):
             total += device.power_kw
         elif device.family == "load" and device.main_carrier == "electric":
-            total += case.profile(device)
+            total += case.profile(device).clip(min=0)
         elif device.spec.takes == "electric":
             total += device.power_kw / case.efficiency(device)
     return total
@@ -149,6 +159,8 @@ def _most_fed_in(devices: Sequence[Device], case: Case) -> np.ndarray:
     for device in devices:
         if _goes_both_ways(device):
             total += device.power_kw
-        elif device.family != "load" and device.main_carrier == "electric":
+        elif device.family == "load":  # It is negative only where it stands for a metered flow.
+            total -= case.profile(device).clip(max=0)
+        elif device.main_carrier == "electric":
             total += case.profile(device) if device.profile else device.power_kw
     return total

@@ -180,9 +180,14 @@ def meter_terms(case: Case) -> list[Term]:
     return [energy(), *connection_terms(case.settings.tariff)]
 
 
+def charged(terms: Iterable[Term], case: Case, flows: Flows) -> dict[str, np.ndarray]:
+    """The ledger's items, by day, for a meter with these terms and flows."""
+    return _added(term.price(case, flows) for term in terms)
+
+
 def statement(case: Case, flows: Flows) -> dict[str, np.ndarray]:
-    """The ledger's items, by day, for a single meter with these flows."""
-    return _added(term.price(case, flows) for term in meter_terms(case))
+    """The same for a single meter, which pays all the terms."""
+    return charged(meter_terms(case), case, flows)
 
 
 def metered_bill(case: Case, flows: Flows) -> np.ndarray:

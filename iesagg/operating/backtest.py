@@ -14,7 +14,7 @@ from iesagg.operating import tables
 from iesagg.operating.findings import findings
 from iesagg.operating.meter_setup import only, record_of
 from iesagg.operating.simulation import Hindsight, among_the_others, run_policies
-from iesagg.planning.settlement import settle_plan
+from iesagg.planning.settlement import share_costs
 from iesagg.questions.plan import Plan, plan_from
 
 
@@ -113,7 +113,7 @@ def _backtest(case: Case, members: tuple[str, ...] | None) -> Backtest:
     planned_gains = None
     if perfect.found is not None:
         among_members = replace(perfect.found, members_given=True)
-        planned_gains = settle_plan(perfect.case, among_members).table["gain_per_day"]
+        planned_gains = share_costs(perfect.case, among_members).table["gain_per_day"]
     savings = plans["rolling"].savings_per_day
     return Backtest(
         case=case,

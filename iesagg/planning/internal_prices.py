@@ -71,19 +71,21 @@ def internal_prices(
     conditions: Conditions,
     group: Group,
     days: range,
-    solutions: Solution,
+    solutions: Solution | None,
     from_search: Duals | None,
+    with_cut: bool = True,
 ) -> Prices:
     """The prices of a group's dispatch over some days.
 
     Where a decomposition ties together more days than `MAX_DAYS`, or leaves a gap, the duals
-    ``from_search`` serve as they are.
+    ``from_search`` serve as they are. Only then may the dispatch's ``solutions`` be left out.
     """
     case = conditions.case
     solver = solver_for(conditions, group)
     if from_search is not None and (len(days) > MAX_DAYS or from_search.responses is not None):
         duals = from_search
     else:
+        assert solutions is not None
         with solver.relaxed(_switches_to_hold(solver, days, solutions)):
             duals = nearest_duals(solver, days, solutions, _targets(solver, days))
     balances = solver.cluster.priced
@@ -95,7 +97,7 @@ def internal_prices(
         wires=of_limits[:, len(GRID_LIMITS) :],
     )
 
-    if has_model_of_its_own(case, group):
+    if not with_cut or has_model_of_its_own(case, group):
         return prices
     if prices.cluster_binds(case):
         # Those who leave are free of that limit, so its price proves nothing of them.

@@ -16,7 +16,7 @@ from iesagg.planning.fair_floor import floor_columns
 from iesagg.planning.investment_case import Outside, benefits, investment_case, outside, with_today
 from iesagg.planning.investments import Investments, investments
 from iesagg.planning.least_cost import LeastCost, least_cost
-from iesagg.planning.settlement import Particulars, Settlement, settle_plan
+from iesagg.planning.settlement import Particulars, Settlement, share_costs
 from iesagg.planning.wording import notes as say
 from iesagg.questions.baseline import Baselines
 from iesagg.questions.plan import Plan, community_savings
@@ -87,7 +87,7 @@ def plan(
     if case.settings.network:
         check_network(case)
     found = least_cost(case, members)
-    settlement = settle_plan(case, found)
+    settlement = share_costs(case, found)
     settlement = replace(settlement, items=with_today(case, settlement.items))
     table, items = settlement.table, settlement.items
     built = investments(found, benefits(table, items).sum(skipna=False))

@@ -1,4 +1,4 @@
-"""Settle a least-cost plan: each site's bill at the internal prices, and whether it holds."""
+"""Share a least-cost plan's cost: each site's bill and transfer, and whether that holds."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,12 +7,26 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
+from iesagg.errors import Infeasible
+from iesagg.model.sizes import shares_in
 from iesagg.network.flow import site_draw
-from iesagg.planning.bills import by_item, congestion, itemised, shared_kw, site_prices
+from iesagg.planning.bills import (
+    ITEMS,
+    Pricing,
+    Running,
+    bills,
+    by_item,
+    congestion,
+    joining_costs,
+    rent,
+    shared_kw,
+    site_prices,
+)
 from iesagg.planning.congestion import Limits, limits_of
 from iesagg.planning.dispatch import prices_of
 from iesagg.planning.fair_floor import floor_columns
 from iesagg.planning.held_flows import savings_with_flows_held
+from iesagg.planning.hindsight import hindsight, pricing_of_flows
 from iesagg.planning.least_cost import LeastCost
 from iesagg.planning.stability import assess, split_community_bound
 from iesagg.planning.transfers import Proof
@@ -45,24 +59,27 @@ class Settlement(Particulars):
     prices: pd.Series = field(repr=False)
     table: pd.DataFrame = field(repr=False)
     stability: dict[str, Any]
+    #: The prices of the bills, which can price any other running of the same period too.
+    pricing: Pricing = field(repr=False)
 
 
-def settle_plan(case: Case, found: LeastCost) -> Settlement:
+def share_costs(case: Case, found: LeastCost) -> Settlement:
     """Price the plan, bill every site, and add the transfers that keep every group in."""
     plan = found.plan
-    conditions = found.costs.conditions
+    assert plan.ledger is not None
     prices = prices_of(found.costs, found.group)
     every_draw = site_draw(case, plan)
     draw = every_draw[pd.Index(found.group.sites(case), dtype=str)]
-    items = itemised(conditions, plan, draw, prices)
+    pricing = Pricing(found.costs.conditions, prices, Running(draw, plan.ledger))
+    items = _itemised(found, pricing)
     limits = limits_of(found, draw, prices)
 
-    table = _before_transfers(found, items["bill"].sum(axis=1))
+    table = _before_transfers(found, pricing.planned, items["bill"].sum(axis=1))
     gain = table["alone_per_day"] - table["bill_per_day"] - table["joining_cost_per_day"]
     # The wires' rent goes back first, to each site what it would have paid at its baseline. So a
     # site pays only for loading a limit more than it does alone, and is paid for loading it less.
     usual_kw = found.baselines.draw[draw.columns]
-    refund = 24 * (usual_kw * congestion(conditions, draw, prices)).mean()
+    refund = 24 * (usual_kw * congestion(pricing)).mean()
 
     leavers = found.costs.for_leavers()
     leavers.learn(prices.cut, prices.daily)
@@ -78,30 +95,69 @@ def settle_plan(case: Case, found: LeastCost) -> Settlement:
     # What a limit pays the community does not say what it would pay a part of it.
     limit_binds = len(limits.table) > 0 or prices.cluster_binds(case)
     split = np.inf if limit_binds else split_community_bound(found, table, prices.cut)
+    if case.options and len(table):
+        # The prices that chose the sizes have set the gains. A later period can only be priced
+        # with the sizes fixed, so the bills are too, and the transfers make up the difference.
+        pricing = _with_sizes_fixed(found, pricing.planned)
+        items = _itemised(found, pricing)
+        rise = items["bill"].sum(axis=1) - table["bill_per_day"]
+        table["bill_per_day"] += rise
+        table["transfer_per_day"] += rise.where(rise.abs() > leavers.noise / 10, 0.0)
     stability = assess(found, table, moved, split)
-    site_price = site_prices(conditions, draw, prices).reindex_like(every_draw)
+    site_price = site_prices(pricing, draw).reindex_like(every_draw)
     return Settlement(
-        prices=pd.Series(prices.take, case.times, name="price"),
-        give_prices=pd.Series(prices.give, case.times, name="give_price"),
+        prices=pd.Series(pricing.prices.take, case.times, name="price"),
+        give_prices=pd.Series(pricing.prices.give, case.times, name="give_price"),
         table=table,
         items=items,
         flows=pd.DataFrame({"draw_kw": every_draw.stack(), "price": site_price.stack()}),
-        shared_kwh_per_day=float(24 * shared_kw(draw, plan).mean()),
+        shared_kwh_per_day=float(24 * shared_kw(pricing.case, draw).mean()),
         stability=verdict.in_words(case, stability, limits) | stability.summary(),
         limits=limits,
+        pricing=pricing,
     )
 
 
-def _before_transfers(found: LeastCost, bills: pd.Series) -> pd.DataFrame:
-    """The first columns of the settlement, for the sites that have these bills."""
-    assert found.plan.ledger is not None
-    booked = by_item(found.plan.ledger).reindex(bills.index, columns=["joining"], fill_value=0.0)
-    columns = {
-        "alone_per_day": found.baselines.cost_per_day[bills.index],
-        "bill_per_day": bills,
-        "joining_cost_per_day": booked["joining"],
+def _with_sizes_fixed(found: LeastCost, planned: Running) -> Pricing:
+    """The prices that `settle` finds for the plan's own period."""
+    case = found.costs.case
+    shares = shares_in(case, found.plan.dispatch)
+    alone_shares = shares_in(case, found.baselines.dispatch)
+    try:
+        return hindsight(case, found.group.members, shares, alone_shares).pricing(planned)
+    except Infeasible:  # Sizes that only just hold a network may miss its next tangent's margin.
+        return pricing_of_flows(case, planned.draw)
+
+
+def _itemised(found: LeastCost, pricing: Pricing) -> pd.DataFrame:
+    """A row a site, and a column for each item ``alone`` and on its ``bill``."""
+    planned = pricing.planned._replace(ledger=found.plan.ledger)
+    alone = by_item(found.baselines.ledger).reindex(planned.draw.columns, fill_value=0.0)
+    bill = bills(pricing, planned, rent(pricing))
+    if abs(bill["operating"].sum()) <= found.costs.noise / 10:
+        bill = bill.drop(columns="operating")
+
+    first = list(ITEMS)
+    if found.costs.conditions.wires or found.costs.case.enforced_strictly:
+        first.append("congestion")
+    elif "congestion" in bill and not bill["congestion"].any():
+        bill = bill.drop(columns="congestion")
+    items = list(dict.fromkeys([*first, *alone, *bill]))
+    tables = {
+        "alone": alone.reindex(columns=items, fill_value=0.0),
+        "bill": bill.reindex(columns=items, fill_value=0.0) + 0.0,
     }
-    return pd.DataFrame(columns, bills.index)
+    return pd.concat(tables, axis=1).rename_axis("site")
+
+
+def _before_transfers(found: LeastCost, planned: Running, bill: pd.Series) -> pd.DataFrame:
+    """The first columns of the settlement, for the sites that have these bills."""
+    columns = {
+        "alone_per_day": found.baselines.cost_per_day[bill.index],
+        "bill_per_day": bill,
+        "joining_cost_per_day": joining_costs(planned),
+    }
+    return pd.DataFrame(columns, bill.index)
 
 
 def _by_site(case: Case, transfers: np.ndarray, gains: pd.Series, noise: float) -> pd.Series:

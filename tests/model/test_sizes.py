@@ -190,13 +190,13 @@ def test_decomposed_sizes_cost_what_one_programme_finds_and_what_they_cost_once_
 
 
 @pytest.mark.parametrize(("seed", "max_days"), [(0, 14), (1, 0), (2, 0)])
-def test_no_coalition_can_build_its_way_to_less_than_its_bills(seed, max_days, monkeypatch):
+def test_no_coalition_can_build_its_way_to_less_than_it_pays(seed, max_days, monkeypatch):
     monkeypatch.setattr("iesagg.planning.internal_prices.MAX_DAYS", max_days)
     case = with_options(seed, days=2, **TERMS[seed]).replace(name=f"up to {max_days} days")
     with iesagg.workers(1):
         result = iesagg.plan(case)
-    bills, savings = result.settlement["bill_per_day"], {}
-    assert result.stability["stable"] and not result.settlement["transfer_per_day"].any()
+    bills, savings = result.settlement.eval("bill_per_day - transfer_per_day"), {}
+    assert result.stability["stable"]
     for count in range(3):
         for sites in combinations(case.candidates, count):
             for fixed in [(), case.community][not sites :]:

@@ -11,7 +11,7 @@ from iesagg.operating.backtest import backtest
 from iesagg.operating.levels import final_levels
 from iesagg.operating.meter_setup import Outside, only
 from iesagg.operating.peak_guess import SHARES, guess_peak, later_worth
-from iesagg.operating.simulation import Hindsight, simulate, without_movers
+from iesagg.operating.simulation import Foreseen, simulate, without_movers
 from tests import replay as arithmetic
 from tests.examples import SHANXI, device, hours, needs_shanxi, random_case, shanxi, tiny
 from tests.operation.cases import CAUSAL, once, run, with_forecasts, with_history
@@ -274,7 +274,7 @@ def test_idle_on_the_shanxi_outturn_costs_what_another_implementation_found():
     came = pd.read_csv(SHANXI / "outturn.csv", index_col="time", parse_dates=True)
     case = shanxi().with_series(**came).replace(tariff={"demand_charge": 36})
     still = without_movers(only(case, [*(f"IES{k}" for k in (1, 2, 4, 5, 6, 8)), *case.community]))
-    idle = Hindsight.of(still, still.candidates).result("idle", still, Outside())
+    idle = Foreseen.of(still, still.candidates).result("idle", still, Outside())
     assert idle.run.outcome.cost_per_day == pytest.approx(37563.03, abs=0.01)
 
 

@@ -1,0 +1,194 @@
+"""Read what the sites' meters recorded: ``time, site, draw_kw``, as in ``flows.csv``."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from iesagg.case.column import Column, minutes, spell
+from iesagg.case.equipment import Device, site_key
+from iesagg.case.messages import listed, suggest, validated
+from iesagg.case.model import Case
+from iesagg.case.ranges import LARGEST_VALUE, check_range
+from iesagg.errors import InputError
+from iesagg.files.clock import Clock, read_clock
+from iesagg.files.log import Log
+from iesagg.files.quantities import Request, as_power
+from iesagg.files.shapes import take
+from iesagg.files.sources import MeteredFile, Source
+from iesagg.files.stated_units import column_unit
+from iesagg.files.summer import ask_about_summer, with_last_hour
+from iesagg.files.table import Table, read_table
+from iesagg.files.text import as_text
+from iesagg.files.units import unit_in
+from iesagg.files.values import on_whole_minutes, read_column
+
+SECTION = "files.metered"
+#: The header of a plan's own ``flows.csv``, which needs no settings.
+OF_A_PLAN = ["time", "site", "draw_kw", "price"]
+_MEND = (
+    "A missing reading is never taken as zero. Enter it, or an estimate that the members accept."
+)
+
+
+class Metered(NamedTuple):
+    #: The kW that each site took, less what it gave: a row a step, a column a site.
+    draw: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def read_metered(
+    source: str | Path | pd.DataFrame, case: Case, members: Sequence[str] | None
+) -> Metered:
+    """The flows of the fixed sites and these ``members``, or else of every site that has rows."""
+    log = Log()
+    table, options = _open(source, case, log)
+    site = table.find(options.site_column)
+    value = _value_column(table, options)
+    rows = _rows_by_site(table, site, value, case)
+    if members is None:
+        members = [name for name in case.candidates if name in rows]
+    sites = [*members, *case.community]
+    if missing := [name for name in sites if name not in rows]:
+        raise InputError(
+            f"{table.name} has no readings for {listed(missing)}. "
+            "Every member and every fixed site needs one for each step."
+        )
+    if not sites:
+        raise InputError(f"{table.name} has no readings for any site.")
+
+    draw = {}
+    for name in sites:
+        part = take(table, rows[name])
+        draw[name] = _of_site(part, name, value, options, case, log)
+    if others := [name for name in rows if name not in sites]:
+        log.note(f"{table.name}: the rows of {listed(others)} are left out, as of no member.")
+    by_step = pd.DataFrame(draw, case.times).rename_axis(columns="site")
+    return Metered(by_step, tuple(dict.fromkeys(log.notes)))
+
+
+def _open(source: str | Path | pd.DataFrame, case: Case, log: Log) -> tuple[Table, MeteredFile]:
+    """The table, and the settings that hold for it."""
+    in_standard_time = MeteredFile(timezone="standard")
+    if isinstance(source, pd.DataFrame):
+        return _as_table(source), in_standard_time
+    if not isinstance(source, str | Path):
+        raise InputError(f"Expected a file or a table of readings, not {type(source).__name__}.")
+    options = validated(MeteredFile, case.metered_file or {}, "case.toml", "files", "metered")
+    wanted = ["time", options.site_column, options.column or "draw_kw"]
+    table = read_table(Path(source).expanduser(), options, SECTION, wanted, log)
+    return table, in_standard_time if table.header == OF_A_PLAN else options
+
+
+def _as_table(frame: pd.DataFrame) -> Table:
+    """A table in memory, as if it had been saved. Its rows are numbered from 1."""
+    frame = frame.reset_index([name for name in frame.index.names if name and name not in frame])
+    if frame.empty:
+        raise InputError("The metered table holds no rows of data.")
+    cells = frame.astype(str).where(frame.notna(), "")
+    columns = [cells.iloc[:, k].tolist() for k in range(cells.shape[1])]
+    header = [str(title) for title in frame.columns]
+    return Table("The metered table", "", header, range(1, len(frame) + 1), columns, ".")
+
+
+def _value_column(table: Table, options: MeteredFile) -> int:
+    """The column of draws. Its header may name another unit, as ``draw_kwh`` does."""
+    draws = [key for key in table.keys if key.split("_")[0] == "draw"]
+    return table.find(options.column or (draws[0] if len(draws) == 1 else "draw_kw"))
+
+
+def _rows_by_site(table: Table, site: int, value: int, case: Case) -> Mapping[str, list[int]]:
+    """The positions of each site's rows, with those that hold no reading, such as one of units."""
+    names = [each.name for each in case.sites]
+    # Result files put an apostrophe before a name that a spreadsheet would take for a formula.
+    known = {site_key(guard + name): name for guard in ("'", "") for name in names}
+    times = [column for k, column in enumerate(table.columns) if k not in (site, value)]
+    cells = [as_text(cell) for cell in table.columns[site]]
+    name_of = {cell: known.get(site_key(cell)) for cell in set(cells)}
+    rows: dict[str, list[int]] = {}
+    undated = []
+    for position, cell in enumerate(cells):
+        if name := name_of[cell]:
+            rows.setdefault(name, []).append(position)
+        elif any(as_text(column[position])[:1].isdigit() for column in times):
+            raise InputError(
+                f"{table.name}, row {table.rows[position]}: the case has no site {cell!r}. "
+                f"{suggest(cell, names)}"
+            )
+        else:
+            undated.append(position)
+    return {name: sorted(positions + undated) for name, positions in rows.items()}
+
+
+def _of_site(
+    table: Table, site: str, value: int, options: MeteredFile, case: Case, log: Log
+) -> np.ndarray:
+    """One site's mean kW in each step of the period."""
+    period = case.settings.period
+    clock = read_clock(table, options, period, log)
+    if clock.daily:
+        raise InputError(f"{table.name}: its times have no dates. Write them as 2025-03-01 18:00.")
+    ask_about_summer(clock, period, log)
+    column = read_column(table, clock, value)
+    stated = column_unit(table, value, clock.positions, unit_in)
+    as_series = Source(**options.model_dump(include={"unit", "scale"}, exclude_unset=True))
+    meter = [Device(kind="electric_load", power_kw=1, profile="metered")]
+    request = Request("metered", as_series, meter, False, case.settings.tariff.gas_kwh_per_m3)
+    column = on_whole_minutes(as_power(column, stated, request, log))
+    log.questions = [replace(question, section=SECTION) for question in log.questions]
+    log.stop_if_unsettled()
+
+    column = replace(with_last_hour(column, period, log), source=f"{table.name}, site {site}")
+    _check_span(table, column, case, log)
+    kw = column.over(case.times)
+    if np.isnan(kw).any():
+        raise column.gap(case.times, _MEND)
+    _refuse_doubled_rows(table, clock, site, case)
+    check_range(column, kw, case.times, -LARGEST_VALUE, LARGEST_VALUE, "a meter's kW")
+    _note_interval(table, clock, period.step_minutes, log)
+    return kw
+
+
+def _ends(case: Case) -> tuple[int, int]:
+    """The minutes at which the period begins and ends."""
+    starts = minutes(case.times)
+    return starts[0], starts[-1] + case.settings.period.step_minutes
+
+
+def _check_span(table: Table, column: Column, case: Case, log: Log) -> None:
+    begin, end = _ends(case)
+    covered = f"{spell(column.starts[0])} to {spell(column.end)}"
+    if column.end <= begin or end <= column.starts[0]:
+        raise InputError(
+            f"{column.source} covers {covered}, but the period is {spell(begin)} to {spell(end)}. "
+            "Choose the period with --start and --days, or under [period]."
+        )
+    summer_time = 60
+    if column.starts[0] < begin - summer_time or column.end > end + summer_time:
+        log.note(f"{table.name} covers {covered}. Only the readings of the period are settled.")
+
+
+def _refuse_doubled_rows(table: Table, clock: Clock, site: str, case: Case) -> None:
+    """Even two equal rows are refused, since they may be two meters, or a row with a wrong time."""
+    begin, end = _ends(case)
+    starts = dict(zip(clock.positions.tolist(), clock.starts.tolist(), strict=True))
+    for again, first in clock.repeats["original"].items():
+        if begin <= starts[first] < end:
+            raise InputError(
+                f"{table.name}, rows {table.rows[first]} and {table.rows[again]} are both the "
+                f"reading of {site} for {spell(starts[first])}. Keep one."
+            )
+
+
+def _note_interval(table: Table, clock: Clock, step_minutes: int, log: Log) -> None:
+    interval = float(np.median(clock.lengths))
+    if interval != step_minutes:
+        how = "averaged over" if interval < step_minutes else "held through"
+        log.note(
+            f"{table.name} has readings every {interval:g} minutes, which are {how} the case's "
+            f"steps of {step_minutes}. Netting and peaks go by those steps, so set "
+            "period.step_minutes to the interval of the invoice."
+        )
