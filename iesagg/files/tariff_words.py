@@ -82,7 +82,7 @@ def _standing(case: Case) -> str:
 
 def _charges_of_sites(case: Case) -> str:
     charges = [
-        f"{site.name} has {name} = {value:,.10g}"
+        f"{site.name} has a {name.replace('_', ' ')} of {value:,.10g}"
         for site in case.sites
         for name, value in site.own_charges.items()
     ]

@@ -14,6 +14,14 @@ from iesagg.questions.cautions import cautions as dispatch_cautions
 from iesagg.questions.plan import Plan
 from iesagg.tolerance import Scale
 
+#: How a sentence on each policy begins.
+UNDER = {
+    "perfect": "With perfect foresight",
+    "idle": "With idle stores",
+    "day_ahead": "Under the day-ahead plan",
+    "rolling": "Under the rolling plan",
+}
+
 
 class Findings(NamedTuple):
     #: About ``rolling``, which is the policy that one would run.
@@ -38,14 +46,15 @@ def _about_trouble(trouble: pd.DataFrame) -> Findings:
         sentences = found.cautions if policy == "rolling" else found.notes
         if kind == "unmet":
             sentences.append(
-                f"Under {policy}, demand goes unmet: {_where(rows)}. It is not priced."
+                f"{UNDER[str(policy)]}, demand goes unmet: {_where(rows)}. It is not priced."
             )
         elif kind == "breached":
-            sentences.append(f"Under {policy}, a limit is breached: {_where(rows)}.")
+            sentences.append(f"{UNDER[str(policy)]}, a limit is breached: {_where(rows)}.")
         elif policy == "rolling":
             found.notes.append(
-                f"Under rolling, stores miss the level at which they are due by {_where(rows)}. "
-                "They go on from where they are, and what is short at the end is charged for."
+                f"Under the rolling plan, stores miss the level at which they are due by "
+                f"{_where(rows)}. They go on from where they are, and what is short at the end is "
+                "charged for."
             )
     return found
 
@@ -65,15 +74,16 @@ def _about_rolling(case: Case, rolling: Plan) -> list[str]:
     cautions = []
     if rolling.savings_per_day < -100 * Scale.of(case).noise_money:
         cautions.append(
-            f"Under rolling, the cluster costs {a_day(case, -rolling.savings_per_day)} more than "
-            "its sites alone. On these forecasts, it should not be formed."
+            f"Under the rolling plan, the cluster costs {a_day(case, -rolling.savings_per_day)} "
+            "more than its sites alone. On these forecasts, it should not be formed."
         )
     cautions += dispatch_cautions(case, rolling)
     uneven = fluctuation((rolling.grid["import_kw"] - rolling.grid["export_kw"]).to_numpy())
     if uneven > limit(case.settings.cluster, "max_fluctuation"):
         cautions.append(
-            f"Under rolling, the fluctuation is {uneven:.2f}, above [cluster] max_fluctuation. "
-            "No policy steers by that limit, which is known only once the period is over."
+            f"Under the rolling plan, the fluctuation is {uneven:.2f}, above [cluster] "
+            "max_fluctuation. No policy steers by that limit, which is known only once the period "
+            "is over."
         )
     return cautions
 
@@ -84,15 +94,15 @@ def _about_costs(case: Case, table: pd.DataFrame) -> list[str]:
     noise = 100 * Scale.of(case).noise_money
     if cost["rolling"] > cost["day_ahead"] + noise:
         notes.append(
-            f"Planning again did not pay here: day_ahead cost "
-            f"{a_day(case, cost['rolling'] - cost['day_ahead'])} less than rolling."
+            f"Planning again did not pay here: the day-ahead plan cost "
+            f"{a_day(case, cost['rolling'] - cost['day_ahead'])} less than the rolling one."
         )
     if table["score"].isna().all():
-        notes.append("There is no score, since idle costs no more than perfect.")
+        notes.append("There is no score, since idle stores cost no more than perfect foresight.")
     elif cost[["day_ahead", "rolling"]].min() < cost["perfect"] - noise:
         notes.append(
             "A score is above 1. That policy left demand unmet, breached a limit or missed a "
-            "level that perfect keeps, or perfect was not solved to its very least."
+            "level that perfect foresight keeps, or the latter was not solved to its very least."
         )
     return notes
 

@@ -10,8 +10,10 @@ import pandas as pd
 
 from iesagg.model.ledger import booked, money
 from iesagg.model.sizes import as_built, shares_in
+from iesagg.report import backtest_advice as say
 from iesagg.report.summaries import inputs
 from iesagg.report.tables import plan_tables
+from iesagg.report.words import POLICY_NAMES
 from iesagg.tolerance import Scale
 
 if TYPE_CHECKING:
@@ -75,14 +77,26 @@ def _mean_cost(case: Case, site: Site, carrier: str) -> float:
     return min(costs, default=0.0)
 
 
+def worst_day_by_item(result: Backtest) -> pd.DataFrame:
+    """The worst day's cost by item, under ``perfect`` and ``rolling``.
+
+    The item ``stored`` credits ``rolling`` with what it adds to the stores beyond ``perfect``.
+    """
+    day, _ = worst_day(result)
+    columns = {}
+    for policy in "perfect", "rolling":
+        columns[policy] = money(result.plans[policy].ledger).iloc[day].groupby("item").sum()
+        columns[policy]["stored"] = 0.0
+    columns["rolling"]["stored"] = -_stored_above_perfect(result, "rolling")[day]
+    return pd.DataFrame(columns).fillna(0.0)
+
+
 def worst_day_causes(result: Backtest) -> dict[str, Any]:
     """The ``date`` of the worst day, the ``item`` that rose most, and the worst ``forecast``."""
     day, extra = worst_day(result)
     date = result.case.dates[day]
-    rolling = money(result.plans["rolling"].ledger).iloc[day]
-    perfect = money(result.plans["perfect"].ledger).iloc[day]
-    rise = rolling.sub(perfect, fill_value=0).groupby("item").sum()
-    rise["energy"] -= _stored_above_perfect(result, "rolling")[day]
+    costs = worst_day_by_item(result).rename({"stored": "energy"}).groupby(level=0).sum()
+    rise = costs["rolling"] - costs["perfect"]
     missed = _missed_kwh(result, date)
     return {
         "date": f"{date:%Y-%m-%d}",
@@ -109,22 +123,6 @@ def _missed_kwh(result: Backtest, date: pd.Timestamp) -> pd.Series:
     return missed[missed > Scale.of(case).noise_kw]
 
 
-def reconciliation(result: Backtest) -> dict[str, Any]:
-    """What not knowing tomorrow does: the savings fall by the cluster's loss less its sites'."""
-    savings = result.table["savings_per_day"]
-    cost = result.table["cost_per_day"]
-    cost_alone = result.alone.sum()
-    surviving_share = None
-    if savings["perfect"] > 100 * Scale.of(result.case).noise_money:
-        surviving_share = savings["rolling"] / savings["perfect"]
-    return {
-        "savings_fall_per_day": savings["perfect"] - savings["rolling"],
-        "cluster_loses_per_day": cost["rolling"] - cost["perfect"],
-        "alone_lose_per_day": cost_alone["rolling"] - cost_alone["perfect"],
-        "surviving_share": surviving_share,
-    }
-
-
 def forecast_errors(result: Backtest) -> pd.DataFrame:
     """By series: the mean absolute ``error`` and the ``bias``, as shares of what came."""
     table = result.forecasts
@@ -135,43 +133,12 @@ def forecast_errors(result: Backtest) -> pd.DataFrame:
     return shares.assign(supplied=by_series["supplied"].first())
 
 
-def verdict(result: Backtest) -> str:
-    """What is left of the savings, in a few sentences."""
-    unit = f"{result.case.settings.currency} a day"
-    savings = result.table["savings_per_day"]
-    figures = reconciliation(result)
-    # The figures are rounded first, so that they add up as they are printed.
-    digits = 0 if savings[["rolling", "perfect"]].abs().max() >= 10 else 2
-    saved = round(float(savings["rolling"]), digits)
-    planned = round(float(savings["perfect"]), digits)
-    cluster_loses = round(figures["cluster_loses_per_day"], digits)
-    fall = planned - saved
-    alone_lose = cluster_loses - fall
-
-    def by(amount: float, up: str, down: str) -> str:
-        return f"{up if amount >= 0 else down} by {abs(amount):,.{digits}f}"
-
-    outcome = f"saves {saved:z,.{digits}f} {unit} against"
-    if saved < -100 * Scale.of(result.case).noise_money:
-        outcome = f"costs {-saved:,.{digits}f} {unit} more than"
-    share = figures["surviving_share"]
-    kept = "" if share is None else f", so {max(share, 0):.1%} of them survive"
-    return (
-        f"Planning again at every step, the cluster {outcome} its sites doing the same alone. "
-        f"With perfect foresight on both sides, the savings are {planned:z,.{digits}f}{kept}. "
-        f"They {by(fall, 'fall', 'rise')} because, without foresight, the cluster's cost "
-        f"{by(cluster_loses, 'rises', 'falls')} and that of its sites alone "
-        f"{by(alone_lose, 'rises', 'falls')}."
-    )
-
-
 def headline(result: Backtest) -> list[str]:
     """The lines to print."""
-    who = "+".join(result.members) or "no members"
-    lines = [f"Backtest of {who}. {verdict(result)}"]
+    lines = [say.what_to_do(result), say.what_it_costs(result), say.what_it_saves(result)]
     for policy, row in result.table.iterrows():
         line = (
-            f"{policy:<10} costs {row['cost_per_day']:z,.2f} and saves "
+            f"{POLICY_NAMES[str(policy)]:<17} costs {row['cost_per_day']:z,.2f} and saves "
             f"{row['savings_per_day']:z,.2f} a day, peaks at {row['peak_import_kw']:,.1f} kW"
         )
         if np.isfinite(row["score"]):
@@ -187,7 +154,7 @@ def summarise(result: Backtest) -> dict[str, Any]:
         **result.table.loc["rolling"].to_dict(),
         "currency": result.case.settings.currency,
         "policies": result.table.to_dict("index"),
-        **reconciliation(result),
+        **say.reconciliation(result),
         "worst_day": worst_day_causes(result),
         "forecasts": forecast_errors(result).to_dict("index"),
         "cautions": result.cautions,

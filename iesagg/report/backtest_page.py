@@ -6,10 +6,11 @@ import pandas as pd
 
 from iesagg.operating.backtest import Backtest
 from iesagg.operating.meter_setup import needs_whole_period
+from iesagg.report import backtest_advice as say
 from iesagg.report import backtest_plots as plots
-from iesagg.report.backtest import verdict, worst_day
+from iesagg.report.backtest import worst_day, worst_day_by_item
 from iesagg.report.layout import draw, fill
-from iesagg.report.words import ITEM_NAMES
+from iesagg.report.words import Money, item_name
 
 
 def render(result: Backtest, summary: dict[str, Any]) -> str:
@@ -24,7 +25,7 @@ def render(result: Backtest, summary: dict[str, Any]) -> str:
         "forecast": draw(lambda ax: plots.plot_forecast(ax, result, day)),
     }
     imports = pd.DataFrame({name: plan.grid["import_kw"] for name, plan in result.plans.items()})
-    months = imports.groupby(case.times.strftime("%Y-%m")).max()
+    months = imports.groupby(case.times.strftime("%B %Y"), sort=False).max()
     trouble = result.trouble.query("kind != 'missed'")
     trouble = trouble.pivot_table(
         values="kwh", index="policy", columns=["kind", "situation"], aggfunc="sum", fill_value=0
@@ -35,10 +36,48 @@ def render(result: Backtest, summary: dict[str, Any]) -> str:
         result=result,
         summary=summary,
         figures=figures,
-        verdict=verdict(result),
+        what_to_do=say.what_to_do(result),
+        what_it_costs=say.what_it_costs(result),
+        what_it_saves=say.what_it_saves(result),
+        shown=say.shown(result),
+        losers=say.losers(result),
+        is_sound=summary["savings_per_day"] > say.slight(result)
+        and not say.fails(result, "rolling"),
+        worst_date=case.dates[day],
+        **_worst_day_table(result),
+        **_payments(result),
+        owners={
+            name: Money.fitting(case, gain)
+            for name, gain in result.settlement["gain_per_day"].items()
+        },
         has_levels=dispatch is not None and dispatch["stored_kwh"].notna().any(),
         whole_period=needs_whole_period(case),
-        item_names=ITEM_NAMES,
         months=months.to_dict("index"),
         trouble=trouble.to_dict("index"),
     )
+
+
+def _worst_day_table(result: Backtest) -> dict[str, Any]:
+    """The items are rounded first, so that every row and every column adds up in print."""
+    costs = worst_day_by_item(result)
+    decimals = 0 if abs(costs["rolling"].sum() - costs["perfect"].sum()) >= 100 else 2
+    costs = costs.round(decimals)
+    costs["more"] = costs["rolling"] - costs["perfect"]
+    costs = costs[costs.any(axis=1)].sort_values("more", ascending=False).rename(index=item_name)
+    return {"worst_rows": [*costs.iterrows(), ("In all", costs.sum())], "worst_decimals": decimals}
+
+
+def _payments(result: Backtest) -> dict[str, Any]:
+    """The rows of the tables of what each site pays."""
+    case = result.case
+    gains = result.settlement["gain_per_day"][list(result.members or case.community)]
+    money = Money.fitting(case, gains.abs().median())
+    table = result.settlement * money.days
+    fixed = table.loc[list(case.community)]
+    community = [("The community", fixed.sum(min_count=1))] if case.community else []
+    members = table.loc[list(result.members)]
+    return {
+        "payments": [*members.iterrows(), *community, ("Everyone", table.sum(min_count=1))],
+        "community_payments": [*fixed.iterrows(), *community],
+        "decimals": money.decimals,
+    }

@@ -18,13 +18,14 @@ if TYPE_CHECKING:
     from iesagg.operating.backtest import Backtest
 
 POLICY_COLOURS = {"perfect": GREEN, "idle": GREY, "day_ahead": ORANGE, "rolling": BLUE}
+_LABELS = {"perfect": "perfect", "idle": "idle", "day_ahead": "day-ahead", "rolling": "rolling"}
 _SHOWN = ("perfect", "day_ahead", "rolling")
 
 
 def plot_extra_costs(ax: Axes, result: Backtest) -> Axes:
     """What each policy costs above ``perfect``, in the demand charge and in everything else."""
     extra = extra_costs(result).drop("perfect")
-    bars = {"energy, gas and O&M": extra["other"]}
+    bars = {"energy, gas and the rest": extra["other"]}
     if result.case.charged:
         bars["demand charge"] = extra["peak"]
     rows = np.arange(len(extra))
@@ -33,10 +34,10 @@ def plot_extra_costs(ax: Axes, result: Backtest) -> Axes:
         middle = rows + (k + 0.5) * height - 0.38
         ax.barh(middle, costs, height, color=(TEAL, INDIGO)[k], label=label)
     ax.axvline(0, color=INK, linewidth=0.8)
-    ax.set_yticks(rows, extra.index)
+    ax.set_yticks(rows, [_LABELS[policy] for policy in extra.index])
     ax.invert_yaxis()
     ax.grid(axis="y", visible=False)
-    ax.set_xlabel(f"Cost above perfect ({result.case.settings.currency} a day)")
+    ax.set_xlabel(f"Extra cost ({result.case.settings.currency} a day)")
     return legend_above(ax)
 
 
@@ -46,7 +47,7 @@ def plot_daily_peaks(ax: Axes, result: Backtest) -> Axes:
     edges = np.arange(result.case.days + 1)
     for policy in _SHOWN:
         kw = days.get_group(policy)["peak_import_kw"]
-        ax.stairs(kw, edges, baseline=None, color=POLICY_COLOURS[policy], label=policy)
+        ax.stairs(kw, edges, baseline=None, color=POLICY_COLOURS[policy], label=_LABELS[policy])
     guess = days.get_group("rolling")["peak_guess_kw"]
     if guess.notna().any():
         ax.stairs(guess, edges, baseline=None, color=INK, linestyle=":", label="guess")
@@ -61,7 +62,7 @@ def plot_policies(ax: Axes, result: Backtest, day: int, policies: Sequence[str] 
     for policy in policies:
         grid = result.plans[policy].grid
         kw = by_day(result.case, grid["import_kw"] - grid["export_kw"])[day]
-        plot_day(ax, kw, color=POLICY_COLOURS[policy], label=policy)
+        plot_day(ax, kw, color=POLICY_COLOURS[policy], label=_LABELS[policy])
     ax.axhline(0, color=INK, linewidth=0.8)
     ax.set_ylabel("Import (kW)")
     return legend_above(ax)

@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from iesagg.case import Case
+from iesagg.case.messages import listed
 from iesagg.files.tariff_words import tariff_in_words
 from iesagg.network import NetworkResult
 from iesagg.questions.cautions import SLIGHT
@@ -144,9 +145,14 @@ def fill(template: str, **values: Any) -> str:
         percent=percent,
         setting=setting,
         item_name=words.item_name,
+        date_in_words=words.date_in_words,
+        policy_name=words.POLICY_NAMES.get,
+        listed=listed,
         kind_name=words.kind_name,
         limits_named=words.limits_named,
         tariff_in_words=tariff_in_words,
     )
-    pages.globals.update(settings_used=settings_used, size=words.size)
+    pages.globals.update(
+        settings_used=settings_used, size=words.size, in_the_period=words.in_the_period
+    )
     return pages.get_template(template).render(**values)

@@ -134,6 +134,13 @@ def _by_sharing(
         reasons.append("In the cluster, it need not invest as much as it would alone.")
     elif falls.get("capital", 0) < 0:
         reasons.append("In the cluster, it invests more than would be worth its while alone.")
+    row = result.settlement.loc[name]
+    if name in result.plan.members and row["adds_exact"] and money.rounded(row["adds_per_day"]) > 0:
+        reasons.append(
+            f"Without it, the cluster would save {money.amount(row['adds_per_day'])} less. Its "
+            f"fair floor, the least that the split aims to give it, is "
+            f"{money.figure(row['floor_per_day'])}."
+        )
     player = name if name in result.plan.members else COMMUNITY
     reasons.append(result.stability.get("held_down", {}).get(player, ""))
     return reasons

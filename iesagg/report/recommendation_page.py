@@ -45,7 +45,6 @@ def render(result: Recommendation, summary: dict[str, Any]) -> str:
         overall=advice.overall(result),
         proof=proof(result),
         owners=parts,
-        anchors={owner.name: f"owner-{number}" for number, owner in enumerate(parts, 1)},
         options=_options(result),
         slight=slight_money(case),
         asides=[note for note in result.notes if isinstance(note, Aside)],

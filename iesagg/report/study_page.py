@@ -7,6 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
+from iesagg.paper.accounts import IN_SAVINGS
 from iesagg.paper.audit import Audit
 from iesagg.paper.study import Study
 from iesagg.report import plots
@@ -22,6 +23,7 @@ from iesagg.report.layout import (
 )
 from iesagg.report.style import COLOURS
 from iesagg.report.summaries import slight_money
+from iesagg.report.words import item_name
 
 
 def render(study: Study, summary: dict[str, Any]) -> str:
@@ -48,12 +50,29 @@ def render(study: Study, summary: dict[str, Any]) -> str:
         what_it_costs=checks.what_it_costs(study),
         what_it_saves=checks.what_it_saves(study),
         unused=_unused_settings(study),
+        players=_players(study),
         broken=checks.broken_promises(case, study.audit) if study.audit else [],
         missed=study.audit is not None and study.audit.missed_share > checks.SLIGHT_RATE,
         slight=slight_money(case),
         date=case.dates[day],
         cost_alone={**alone, "community": alone[list(case.community)].sum()},
     )
+
+
+def _players(study: Study) -> dict[str, pd.DataFrame]:
+    """By player, the items that the savings count: ``alone``, and in the ``cluster``."""
+    if len(study.sharing.allocation) < 2:
+        return {}
+    names = {"electricity": "Electricity, with its charges", "settlement": "Paid to the others"}
+    table = study.accounts.table.set_index(["entity", "situation"])
+    table = table.filter([*IN_SAVINGS, "settlement"])
+    parts = {}
+    for player in study.sharing.allocation.index:
+        costs = table.loc[player].T
+        costs = costs[(costs.abs() > slight_money(study.case)).any(axis=1)]
+        costs = costs.rename(index=lambda item: names.get(item, item_name(item)))
+        parts[player] = pd.concat([costs, costs.sum().to_frame("In all").T])
+    return parts
 
 
 def _unused_settings(study: Study) -> list[str]:

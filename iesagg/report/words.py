@@ -1,5 +1,6 @@
 """How the reports name things for an owner: money, periods, devices and limits."""
 
+import datetime
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
@@ -18,6 +19,7 @@ ITEM_NAMES = {
     "upkeep": "Upkeep",
     "capital": "Annuities",
     "starts": "Starts",
+    "stored": "Energy left in stores",
     "refill": "Refilling stores",
     "congestion": "Congestion",
     "rules": "Your own rules",
@@ -93,10 +95,13 @@ class Money:
 
 def in_the_period(case: Case) -> str:
     """How a sentence begins whose figures hold for the case's days."""
-    start = case.settings.period.start
     if case.days == 1:
-        return f"On {start}"
-    return f"In the {case.days:,} days from {start}"
+        return f"On {date_in_words(case.settings.period.start)}"
+    return f"In the {case.days:,} days from {date_in_words(case.settings.period.start)}"
+
+
+def date_in_words(date: datetime.date) -> str:
+    return f"{date.day} {date:%B %Y}"
 
 
 def item_name(item: str) -> str:

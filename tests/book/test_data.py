@@ -96,7 +96,7 @@ def test_the_homes_follow_their_notice(tmp_path):
     assert sum(device.optional for site in homes.sites for device in site.devices) == 14
     assert slips(homes) == []
     assert "Each kWh shared pays a fee of 0.02 USD" in describe(homes)
-    assert "has network_charge = 0" in describe(homes) and "Home1 new_pv" in describe(homes)
+    assert "has a network charge of 0" in describe(homes) and "Home1 new_pv" in describe(homes)
     assert "Intelligent Environments" in (init_case(tmp_path, "homes") / "LICENSE.txt").read_text()
 
 

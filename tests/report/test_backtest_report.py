@@ -63,7 +63,7 @@ def test_a_cluster_that_loses_to_its_sites_alone_is_told_so(tmp_path):
     result = backtest(case.with_sites(joining_cost_per_day=5), "A+B")
     write_results(result, tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "costs 10 CNY a day more than" in page and "should not be formed" in page
+    assert "So sharing loses 10.00 CNY a day" in page and "should not be formed" in page
     assert "There is no score" in page and "all demand was met" in page
 
 

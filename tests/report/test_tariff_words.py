@@ -45,7 +45,7 @@ def test_a_sites_own_demand_charge_is_not_called_none():
     assert "no demand charge" in tariff_in_words(case)["Peak"]
     said = tariff_in_words(case.with_sites(demand_charge=9))
     assert said["Peak"].startswith("Only the sites that have a demand charge of their own")
-    assert said["Own tariff"].endswith("A has demand_charge = 9.")
+    assert said["Own tariff"].endswith("A has a demand charge of 9.")
 
 
 @pytest.mark.parametrize("command", [iesagg.plan, iesagg.backtest])
