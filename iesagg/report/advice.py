@@ -149,13 +149,15 @@ def _what_to_build(result: Recommendation) -> str:
     if bought.empty:
         return "No optional device is worth building."
     inside = bought["site"].isin(result.plan.members)
+    # Members that were given need not be worth their while, and then neither are their sizes.
+    would = "would" if result.members_given else "should"
     said = []
     if inside.any():
         builders = bought.loc[inside, "site"].unique().tolist()
         who = listed(builders, "members", 3)
         if len(builders) == len(result.plan.members) > 1:
             who = "They"
-        said.append(f"{who} should build {_sizes(bought[inside])}.")
+        said.append(f"{who} {would} build {_sizes(bought[inside])}.")
     elif result.plan.members:
         said.append("No member builds anything.")
     if not inside.all():

@@ -64,7 +64,7 @@ def what_it_saves(study: Study) -> str:
     today = round(float(study.baselines.cost_per_day[sites].sum()), 2)
     saved = round(plan.savings_per_day, 2)
     would = "would pay" if plan.model == "firm" else "are promised a cost of"
-    change = "saves" if saved >= 0 else "loses"
+    change = "would save" if saved >= 0 else "would lose"
     return (
         f"{in_the_period(case)}, the cluster's sites {would} {a_day(case, today - saved)} in all. "
         f"Against {today:z,.2f} today, that {change} {a_day(case, abs(saved))}."

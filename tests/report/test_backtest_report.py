@@ -9,6 +9,7 @@ from iesagg.report.console import headline
 from tests import browser
 from tests.examples import device, hours, tiny
 from tests.operation.cases import with_forecasts
+from tests.studies import page_of, words
 
 NAME = "=<b>Mill</b>"
 
@@ -73,3 +74,15 @@ def test_the_community_alone_can_be_run(tmp_path):
     write_results(result, tmp_path)
     assert result.members == ()
     assert list(result.table["savings_per_day"]) == pytest.approx([12 + 1] * 4)
+
+
+def test_the_worst_day_adds_up_by_row_and_by_column(result, tmp_path):
+    page = page_of(result, tmp_path)
+    cells = [[words(cell) for cell in row("td")] for row in page.select("#worst-items tbody tr")]
+    table = pd.DataFrame(cells).replace({",": "", "−": "-"}, regex=True).astype(float)
+    assert len(table) > 2 and table[:-1].sum().tolist() == pytest.approx(table.iloc[-1].tolist())
+    assert (table[1] - table[0]).tolist() == pytest.approx(table[2].tolist())
+    extra = load_results(tmp_path)["summary"]["worst_day"]["cost_above_perfect"]
+    assert table.iloc[-1, 2] == pytest.approx(extra, abs=0.03)
+    assert f"costs {cells[-1][2]} CNY more" in words(page.select_one("#worst-day"))
+    assert "day_ahead" not in words(page.body) + " ".join(headline(result))
