@@ -157,7 +157,7 @@ def test_a_phone_keeps_the_row_names_and_paper_shows_everything_or_one_owner(pag
     assert page.locator("#payments tbody th").first.bounding_box()["x"] == approx(left, abs=1)
 
     page.set_viewport_size({"width": 680, "height": 900})  # A4, within its margins
-    page.evaluate("print = () => dispatchEvent(new Event('beforeprint'))")
+    page.evaluate("() => { print = () => dispatchEvent(new Event('beforeprint')) }")
     assert not page.locator("#settings").is_visible()
     page.locator("#owner-2 button").click()
     page.emulate_media(media="print")
