@@ -15,6 +15,10 @@ from .operating.backtest import Backtest as Backtest
 from .operating.backtest import backtest as backtest
 from .operating.schedule import Schedule as Schedule
 from .operating.schedule import schedule as schedule
+from .operating.settling import Statement as Statement
+from .operating.settling import settle as settle
+from .operating.stressing import Stress as Stress
+from .operating.stressing import stress as stress
 from .paper.accounts import Accounts as Accounts
 from .paper.accounts import accounts as accounts
 from .paper.audit import Audit as Audit

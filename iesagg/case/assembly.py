@@ -24,7 +24,9 @@ from iesagg.errors import InputError
 TableRow = tuple[str, Mapping[str, Any]]
 
 
-def assemble(site_rows: Sequence[TableRow], device_rows: Sequence[TableRow]) -> tuple[Site, ...]:
+def assemble(
+    site_rows: Sequence[TableRow], device_rows: Sequence[TableRow], bare_sites: bool = False
+) -> tuple[Site, ...]:
     """Validate the rows of both tables, and give each site its named devices."""
     _at_most(MAX_SITES, "sites", [where for where, _ in site_rows])
     _at_most(MAX_DEVICES, "devices", [where for where, _ in device_rows])
@@ -62,7 +64,7 @@ def assemble(site_rows: Sequence[TableRow], device_rows: Sequence[TableRow]) -> 
         devices[name].append(device)
 
     for name, site in sites.items():
-        if not devices[name]:
+        if not devices[name] and not bare_sites:
             raise InputError(f"{places[name]}: site {site.name!r} has no devices.")
     return tuple(
         site.model_copy(update={"devices": _named(devices[name])}) for name, site in sites.items()

@@ -1,7 +1,17 @@
 """The command ``backtest``."""
 
 import iesagg
-from iesagg.cli.options import Days, Folder, Jobs, Members, NoCache, Out, Scheduler, Start
+from iesagg.cli.options import (
+    Days,
+    Folder,
+    Jobs,
+    Members,
+    NoCache,
+    Out,
+    Scheduler,
+    SignedOrNone,
+    Start,
+)
 from iesagg.cli.steps import check_out, finish, read_case, working
 
 
@@ -9,6 +19,7 @@ def backtest(
     out: Out,
     case: Folder = None,
     members: Members = None,
+    plan: SignedOrNone = None,
     start: Start = None,
     days: Days = None,
     jobs: Jobs = None,
@@ -16,7 +27,7 @@ def backtest(
     no_cache: NoCache = False,
 ) -> None:
     """Find how much of the plan's savings is left when nobody knows tomorrow."""
-    check_out(out, "backtest")
+    check_out(out, "backtest", plan)
     read = read_case(case, start, days)
     with working(out, jobs, scheduler, no_cache):
-        finish(iesagg.backtest(read, members), out)
+        finish(iesagg.backtest(read, members, plan=plan), out)

@@ -28,6 +28,7 @@ def check(
     ] = None,
 ) -> None:
     """Validate a case, and say what was read."""
+    from iesagg.case.scenarios import variants
     from iesagg.files import describe
     from iesagg.network import check_network
 
@@ -35,6 +36,8 @@ def check(
     if feeder := check_network(read):
         for note in feeder.notes:
             warn(note)
+    if read.settings.scenarios:
+        variants(read)
     typer.echo(describe(read))
     if plot:
         from iesagg.report.series_plot import write_series_plot

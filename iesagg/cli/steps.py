@@ -28,10 +28,12 @@ def check_out(out: Path, command: str, plan: Path | None = None) -> None:
     check_destination(out, command, under_plan=plan is not None)
 
 
-def read_case(folder: Path | None, start: datetime.datetime | None, days: int | None) -> "Case":
+def read_case(
+    folder: Path | None, start: datetime.datetime | None, days: int | None, bare_sites: bool = False
+) -> "Case":
     from iesagg.files import slips
 
-    case = iesagg.load_case(folder)
+    case = iesagg.load_case(folder, bare_sites=bare_sites)
     period: dict[str, Any] = {}
     if start:
         period["start"] = start.date()

@@ -33,11 +33,16 @@ _BLANKS = ("", "-", "–", "—", "/", "n/a", "na", "nan", "null", "none")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|合计|总计", re.I)
 
 
-def read_sites(folder: Path, files: Files, log: Log) -> tuple[Site, ...]:
-    """The sites of a case, each with its devices."""
+def read_sites(folder: Path, files: Files, log: Log, bare_sites: bool = False) -> tuple[Site, ...]:
+    """The sites of a case, each with its devices. Only ``bare_sites`` may have none."""
     sites = _read_rows(folder, "sites", files.sites, log)
-    devices = _read_rows(folder, "devices", files.devices, log)
+    devices = []
+    if not bare_sites or locate(folder, "devices", files.devices):
+        devices = _read_rows(folder, "devices", files.devices, log)
     owners = {site_key(cells.get("site")) for _, cells in devices if _is_data(cells)}
+    if bare_sites:  # A name by itself is then a site, and no remark.
+        names = (cells.get("name", "") for _, cells in sites)
+        owners |= {site_key(name) for name in names if name and not _TOTAL.fullmatch(name)}
     _drop_footer(sites, "name", owners, log)
     _drop_footer(devices, "site", {site_key(cells.get("name")) for _, cells in sites}, log)
     for where, cells in [*sites, *devices]:
@@ -45,7 +50,7 @@ def read_sites(folder: Path, files: Files, log: Log) -> tuple[Site, ...]:
             if isinstance(cell, ValueError):
                 raise InputError(f"{where}, {column}: {cell}")
     _drop_blank_ends(devices, {site_key(cells.get("name")) for _, cells in sites})
-    return assemble(sites, devices)
+    return assemble(sites, devices, bare_sites)
 
 
 def locate(folder: Path, name: str, options: TableFile) -> str | None:

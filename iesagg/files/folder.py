@@ -39,9 +39,12 @@ class _CaseFile:
     sources: Mapping[str, Source]
 
 
-def load_case(path: str | Path | None = None) -> Case:
-    """Read and validate the case in a folder; the bundled case by default."""
-    return Case(**_read_folder(path).__getstate__())
+def load_case(path: str | Path | None = None, *, bare_sites: bool = False) -> Case:
+    """Read and validate the case in a folder; the bundled case by default.
+
+    With ``bare_sites``, a site may have no devices. That is only of use to :func:`~iesagg.settle`.
+    """
+    return Case(**_read_folder(path, bare_sites=bare_sites).__getstate__())
 
 
 def load_around(path: str | Path, time: datetime.datetime) -> CaseData:
@@ -49,7 +52,9 @@ def load_around(path: str | Path, time: datetime.datetime) -> CaseData:
     return _read_folder(path, time)
 
 
-def _read_folder(path: str | Path | None, around: datetime.datetime | None = None) -> CaseData:
+def _read_folder(
+    path: str | Path | None, around: datetime.datetime | None = None, bare_sites: bool = False
+) -> CaseData:
     """The step and the clocks are judged by the days ``around`` a time that the period lacks."""
     folder = DATA / "case" if path is None else Path(path).expanduser()
     if folder.name == "case.toml" and not folder.is_dir():
@@ -60,7 +65,7 @@ def _read_folder(path: str | Path | None, around: datetime.datetime | None = Non
         )
     log = Log()
     toml = _read_toml(folder / "case.toml", log)
-    sites = read_sites(folder, toml.files, log)
+    sites = read_sites(folder, toml.files, log, bare_sites)
     devices = [device for site in sites for device in site.devices]
     period = toml.settings.period
     if around and not 0 <= (around.date() - period.start).days < period.days:
@@ -72,7 +77,9 @@ def _read_folder(path: str | Path | None, around: datetime.datetime | None = Non
     matpower = None
     if settings.network and (file := settings.network.file) != "ieee57":
         matpower = decode(read_bytes(folder / file), file, None, _SAVE_AGAIN, Log())
-    return CaseData(settings, sites, series, matpower, tuple(dict.fromkeys(log.notes)))
+    notes = tuple(dict.fromkeys(log.notes))
+    metered_file = toml.files.metered.model_dump(exclude_unset=True) or None
+    return CaseData(settings, sites, series, matpower, notes, metered_file=metered_file)
 
 
 def _read_series(

@@ -172,10 +172,10 @@ def _check_sites(agreement: Agreement, case: Case) -> None:
 
 
 def _check_devices(agreement: Agreement, case: Case) -> None:
-    """A site that does not join may have left the case, with all its devices."""
+    """A site that does not join may have left the case. Any may be known only by its meter."""
     names = {site.name: {device.name for device in site.devices} for site in case.sites}
     for site, device in [*agreement.devices, *agreement.built_everywhere]:
-        if site in names and device not in names[site]:
+        if names.get(site) and device not in names[site]:
             raise InputError(f"It names the device {device!r} of {site}, which the case lacks.")
     for site, option in case.options:
         sized = agreement.shares if site in agreement.transfers.index else agreement.alone_shares

@@ -2,20 +2,29 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from iesagg.case import Case, candidate_names
 from iesagg.errors import Infeasible, InputError
 from iesagg.model.sizes import as_built
 from iesagg.network import check_network, power_flow
+from iesagg.network.flow import draw_under
 from iesagg.operating import tables
+from iesagg.operating.agreement import Agreement, agreement_of
 from iesagg.operating.findings import findings
 from iesagg.operating.meter_setup import only, record_of
-from iesagg.operating.simulation import Hindsight, among_the_others, run_policies
+from iesagg.operating.simulation import Foreseen, Result, among_the_others, run_policies
+from iesagg.planning.bills import Running
+from iesagg.planning.hindsight import pricing_of_flows
 from iesagg.planning.settlement import share_costs
 from iesagg.questions.plan import Plan, plan_from
+
+if TYPE_CHECKING:
+    from iesagg.planning.recommendation import Recommendation
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +40,7 @@ class Backtest:
     plans: dict[str, Plan] = field(repr=False)
     #: What each site pays standing alone: a row a site, a column a policy.
     alone: pd.DataFrame = field(repr=False)
-    #: A row a site: what it pays under ``rolling``, alone and in the cluster.
+    #: A row a site: what it pays under ``rolling``, alone and in the cluster. It may lose.
     settlement: pd.DataFrame = field(repr=False)
     #: A row a policy and day: its ``cost``, its ``peak_import_kw`` and the ``peak_guess_kw``.
     days: pd.DataFrame = field(repr=False)
@@ -45,6 +54,8 @@ class Backtest:
     notes: tuple[str, ...] = ()
     #: If the case has a network, the violations that its power flow finds, by ``policy``.
     violations: pd.DataFrame | None = field(default=None, repr=False)
+    #: The plan that was tested, if one was given.
+    agreement: Agreement | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
         return self.table.round(3).to_html()
@@ -54,29 +65,27 @@ def backtest(
     case: Case,
     members: Iterable[str] | str | None = None,
     rules: Iterable[Callable[[Any], None]] = (),
+    plan: "str | Path | Recommendation | Agreement | None" = None,
 ) -> Backtest:
     """Run a cluster through the period without knowing tomorrow, beside one that knows.
 
-    The case's series are what happened. ``members`` are by default those of :func:`~iesagg.plan`.
+    The case's series are what happened. A ``plan`` gives the members, sizes and transfers.
+    Without one, they are those of :func:`~iesagg.plan` for this period and these ``members``.
     ``rules`` are your own constraints, as in `Case.with_rules`.
     """
     case = case.with_rules(*rules)
     check_network(case)
-    names = None if members is None else candidate_names(case, members)
-    if case.enforced and not case.enforced_strictly:
-        # Steering takes a power flow in every step, and most networks never need it.
-        unsteered = _backtest(case.unchecked(network={"enforce": False}), names)
-        if unsteered.violations is None or unsteered.violations.empty:
-            return replace(unsteered, case=case)
-    return _backtest(case, names)
+    agreement = None if plan is None else agreement_of(plan, case)
+    if agreement:
+        if members is not None:
+            raise InputError("A plan names its own members. Give either a plan or members.")
+        members = agreement.members
 
-
-def _backtest(case: Case, members: tuple[str, ...] | None) -> Backtest:
     notes = []
     perfect = None
     if members is None:
         record_of(case)  # Too little history is found before the search, not after it.
-        search = Hindsight.of(case, None)
+        search = Foreseen.of(case, None)
         if search.found is None:
             notes.append(f"No plan names the members, so every candidate is one. {search.why_not}")
         else:
@@ -84,20 +93,25 @@ def _backtest(case: Case, members: tuple[str, ...] | None) -> Backtest:
             members = search.found.plan.members
     names = candidate_names(case, members)
     if not names and not case.community:
-        raise InputError("Nobody joins and no site is fixed, so nothing can be run. Name members.")
+        advice = "Name members." if agreement is None else "Choose another plan."
+        raise InputError(f"Nobody joins and no site is fixed, so nothing can be run. {advice}")
 
     inside = only(case, [*names, *case.community])
     record = record_of(inside)
-    if perfect is None:
-        perfect = Hindsight.of(among_the_others(inside, case), names)
-    if perfect.found is None and inside.options:
+    if agreement:
+        perfect = Foreseen.under(agreement, among_the_others(inside, case))
+    elif perfect is None:
+        perfect = Foreseen.of(among_the_others(inside, case), names)
+    if perfect.found is None and inside.options and not agreement:
         raise Infeasible(f"No plan says what to build, so nothing can be run. {perfect.why_not}")
     results = run_policies(case, inside, perfect)
     if inside.options:
         notes.append(
             "Every policy runs, and pays for, what the plan builds. A site alone runs what it "
-            "would build alone. Those sizes were chosen with knowledge of the whole period."
+            "would build alone."
         )
+        if not agreement:
+            notes[-1] += " Those sizes were chosen with knowledge of the whole period."
     notes += [note for result in results.values() for note in result.notes]
 
     alone = tables.costs_alone(results)
@@ -110,25 +124,41 @@ def _backtest(case: Case, members: tuple[str, ...] | None) -> Backtest:
     built = as_built(case, perfect.built_everywhere)
     said = findings(built, record, table, trouble, plans["rolling"])
     violations, about_the_network = _on_the_network(built, plans)
-    planned_gains = None
-    if perfect.found is not None:
-        among_members = replace(perfect.found, members_given=True)
-        planned_gains = share_costs(perfect.case, among_members).table["gain_per_day"]
-    savings = plans["rolling"].savings_per_day
     return Backtest(
         case=case,
         members=names,
         table=table,
         plans=plans,
         alone=alone,
-        settlement=tables.settlement(alone["rolling"], savings, planned_gains),
+        settlement=_settlement(perfect, results["rolling"], alone["rolling"]),
         days=tables.days(results),
         forecasts=tables.forecasts(inside, record),
         trouble=trouble,
         cautions=(*said.cautions, *about_the_network),
         notes=(*notes, *said.notes),
         violations=violations,
+        agreement=agreement,
     )
+
+
+def _settlement(perfect: Foreseen, rolling: Result, alone: pd.Series) -> pd.DataFrame:
+    """Bill what ``rolling`` drew at the prices of ``perfect``, with the plan's transfers."""
+    outcome = rolling.run.outcome
+    draw = draw_under(rolling.case, outcome, rolling.case.community)[alone.index]
+    terms = pd.DataFrame({"transfer_per_day": 0.0, "gain_per_day": np.nan}, alone.index)
+    if agreement := perfect.agreement:
+        terms = terms.assign(
+            transfer_per_day=agreement.transfers, gain_per_day=agreement.planned_gains
+        )
+    if perfect.found is not None:
+        shared = share_costs(perfect.case, replace(perfect.found, members_given=True))
+        pricing = shared.pricing
+        terms = shared.table
+    elif perfect.agreed is not None:
+        pricing = perfect.agreed.pricing()
+    else:
+        pricing = pricing_of_flows(rolling.case, draw)
+    return tables.settlement(pricing, Running(draw, outcome.ledger), alone, terms)
 
 
 def _on_the_network(case: Case, plans: dict[str, Plan]) -> tuple[pd.DataFrame | None, list[str]]:

@@ -9,15 +9,24 @@ import pandas as pd
 
 from iesagg.case import Case
 from iesagg.errors import Infeasible
-from iesagg.model.sizes import annuities, as_built, shares_in
+from iesagg.model.sizes import Shares, annuities, as_built, shares_in
+from iesagg.operating.agreement import Agreement
 from iesagg.operating.costs import with_capital
 from iesagg.operating.horizon import Trouble
-from iesagg.operating.levels import final_levels
+from iesagg.operating.levels import StoredKwh, final_levels
 from iesagg.operating.meter_setup import Outside, Setup, only, unscreened
 from iesagg.operating.policies import Run, learn_peaks, operate
 from iesagg.operating.resorts import MOVERS
+from iesagg.planning.hindsight import Hindsight, hindsight
 from iesagg.planning.least_cost import LeastCost, least_cost
-from iesagg.questions.baseline import bare_wires, given_outcome, has_given_flows, region_wires
+from iesagg.questions.baseline import (
+    Baselines,
+    bare_wires,
+    baselines,
+    given_outcome,
+    has_given_flows,
+    region_wires,
+)
 from iesagg.questions.outcome import Outcome
 from iesagg.solving.workers import spread
 
@@ -45,14 +54,13 @@ def simulate(
     apart: Case,
     outside: Outside,
     policies: Sequence[str],
-    planned: LeastCost | None = None,
+    levels: StoredKwh | None = None,
+    levels_alone: StoredKwh | None = None,
 ) -> dict[str, Result]:
     """Run the sites by each policy. The two cases differ only in what has been built.
 
-    Stores begin where they do in the ``planned`` cluster, or in its sites' baselines.
+    Stores begin at their ``levels`` in the cluster, and at ``levels_alone`` at each site alone.
     """
-    levels = final_levels(planned.plan.dispatch) if planned else None
-    levels_alone = final_levels(planned.baselines.dispatch) if planned else None
     exact = "foresight" in policies
     given = {
         name: given_outcome(apart, name).cost_per_day
@@ -88,84 +96,123 @@ def _in_order_of(case: Case, outcome: Outcome) -> Outcome:
     return replace(outcome, schedule=schedule, dispatch=dispatch.reset_index(drop=True))
 
 
-class Hindsight(NamedTuple):
-    """The least-cost plan of a case, or else why there is none."""
+class Foreseen(NamedTuple):
+    """The least-cost running of a case whose whole period is known, or else why there is none."""
 
     case: Case
-    found: LeastCost | None
+    #: What the cluster does, and each site alone.
+    outcome: Outcome | None = None
+    baselines: Baselines | None = None
     why_not: str = ""
+    #: Where it comes from: a search that chose the sizes, or sizes that were agreed.
+    found: LeastCost | None = None
+    agreed: Hindsight | None = None
+    agreement: Agreement | None = None
 
     @classmethod
-    def of(cls, case: Case, members: Sequence[str] | None) -> "Hindsight":
+    def of(cls, case: Case, members: Sequence[str] | None) -> "Foreseen":
         try:
-            return cls(case, least_cost(case, members, price_limits=False))
+            found = least_cost(case, members, price_limits=False)
         except Infeasible as error:
-            return cls(case, None, str(error))
+            return cls(case, why_not=str(error))
+        plan = found.plan
+        assert plan.dispatch is not None and plan.ledger is not None
+        draw = pd.DataFrame() if plan.draw is None else plan.draw
+        outcome = Outcome(plan.schedule, plan.grid, plan.dispatch, plan.ledger, draw)
+        return cls(case, outcome, found.baselines, found=found)
+
+    @classmethod
+    def under(cls, agreement: Agreement, case: Case) -> "Foreseen":
+        """With the agreed members and sizes. Its costs leave out the annuities of those."""
+        try:
+            alone = baselines(as_built(case, agreement.alone_shares))
+            agreed = hindsight(case, agreement.members, agreement.shares, agreement.alone_shares)
+        except Infeasible as error:
+            return cls(case, why_not=str(error), agreement=agreement)
+        return cls(case, agreed.outcome, alone, agreed=agreed, agreement=agreement)
 
     @property
-    def built(self) -> dict[tuple[str, str], float]:
+    def built(self) -> Shares:
         """The share of each optional device that the members build."""
-        return shares_in(self.case, self.found.plan.dispatch) if self.found else {}
+        if self.agreement:
+            return self.agreement.shares
+        return shares_in(self.case, self.outcome.dispatch) if self.outcome else {}
 
     @property
-    def built_alone(self) -> dict[tuple[str, str], float]:
+    def built_alone(self) -> Shares:
         """The share that each site would build alone."""
-        return shares_in(self.case, self.found.baselines.dispatch) if self.found else {}
+        if self.agreement:
+            return self.agreement.alone_shares
+        return shares_in(self.case, self.baselines.dispatch) if self.baselines else {}
 
     @property
-    def built_everywhere(self) -> dict[tuple[str, str], float]:
+    def built_everywhere(self) -> Shares:
         """What the members build in the cluster, and the other sites alone."""
-        return self.built_alone | self.built
+        return {**self.built_alone, **self.built}
+
+    @property
+    def levels(self) -> StoredKwh:
+        """Where the cluster's stores begin: as agreed, or else as in this running."""
+        if self.agreement:
+            return self.agreement.levels
+        return final_levels(self.outcome.dispatch) if self.outcome else {}
+
+    @property
+    def levels_alone(self) -> StoredKwh:
+        return final_levels(self.baselines.dispatch) if self.baselines else {}
 
     def result(self, policy: str, inside: Case, outside: Outside) -> Result:
         """The plan as a policy of the sites ``inside``. Without one, they serve what they can."""
-        if self.found is None:
+        if self.outcome is None or self.baselines is None:
             note = (
                 f"No {policy} plan meets every demand and limit. {self.why_not} It serves what it "
                 "can, a day at a time, and its cost is not proven to be the least."
             )
-            served = simulate(inside, inside, outside, ["foresight"])["foresight"]
+            together = as_built(inside, self.built)
+            apart = as_built(inside, self.built_alone)
+            served = simulate(together, apart, outside, ["foresight"])["foresight"]
             return served._replace(notes=[note])
-        plan = self.found.plan
-        assert plan.dispatch is not None and plan.ledger is not None
-        draw = pd.DataFrame() if plan.draw is None else plan.draw
-        outcome = Outcome(plan.schedule, plan.grid, plan.dispatch, plan.ledger, draw)
-        alone = self.found.baselines.cost_per_day
-        costs = {name: alone[name] for name in (*plan.members, *inside.community)}
-        notes = [f"Of the {policy} plan: {note}" for note in self.found.notes]
-        return Result(inside, Run(outcome), costs, notes=notes)
+        alone = self.baselines.cost_per_day
+        costs = {name: alone[name] for name in (*inside.candidates, *inside.community)}
+        notes = [f"Of the {policy} plan: {note}" for note in self.found.notes] if self.found else []
+        ran = as_built(inside, self.built) if self.agreement else inside
+        return Result(ran, Run(self.outcome), costs, notes=notes)
 
 
-def run_policies(case: Case, inside: Case, perfect: Hindsight) -> dict[str, Result]:
+def run_policies(case: Case, inside: Case, perfect: Foreseen) -> dict[str, Result]:
     """Each policy's result for those of a case's sites that are ``inside`` the cluster."""
-    outside = _outside(case, inside, perfect)
+    everywhere = as_built(case, perfect.built_everywhere)
+    outside = _outside(everywhere if perfect.agreement else case, inside, perfect)
 
     def idle(built: Case) -> Result:
         """The least-cost plan without anything that moves energy in time."""
         still = without_movers(built)
-        plan = Hindsight.of(among_the_others(still, case), still.candidates)
+        plan = Foreseen.of(among_the_others(still, everywhere), still.candidates)
         return plan.result("idle", still, outside)
 
     together = as_built(inside, perfect.built)
     apart = as_built(inside, perfect.built_alone)
-    results = {"idle": idle(together)}
-    results |= simulate(together, apart, outside, ["day_ahead", "rolling"], perfect.found)
+    results = {"perfect": perfect.result("perfect", inside, outside), "idle": idle(together)}
+    causal = ["day_ahead", "rolling"]
+    results |= simulate(together, apart, outside, causal, perfect.levels, perfect.levels_alone)
     if inside.options:
         results["idle"] = results["idle"]._replace(alone=idle(apart).alone)
         capital = annuities(inside, perfect.built)
         capital_alone = annuities(inside, perfect.built_alone)
-        results = {policy: each.paying(capital, capital_alone) for policy, each in results.items()}
-    return {"perfect": perfect.result("perfect", inside, outside)} | results
+        for policy, result in results.items():
+            if not result.case.options:  # Where sizes were chosen, their annuities are booked.
+                results[policy] = result.paying(capital, capital_alone)
+    return results
 
 
-def _outside(case: Case, inside: Case, perfect: Hindsight) -> Outside:
+def _outside(case: Case, inside: Case, perfect: Foreseen) -> Outside:
     names = [site.name for site in inside.sites]
     wires = region_wires(case, but=names)
     if not case.enforced:
         return Outside(wires)
     alone_kw = None
-    if perfect.found is not None and not case.enforced_strictly:
-        alone_kw = perfect.found.baselines.draw.to_numpy()
+    if perfect.baselines is not None and not case.enforced_strictly:
+        alone_kw = perfect.baselines.draw.to_numpy()
     network = as_built(case, perfect.built_everywhere).trimmed
     return Outside(wires or bare_wires(case, but=names), network, alone_kw)
 

@@ -10,6 +10,7 @@ from iesagg.model.ledger import money
 from iesagg.operating.forecast import PAST, Record
 from iesagg.operating.horizon import Trouble
 from iesagg.operating.simulation import Result
+from iesagg.planning.bills import Pricing, Running, bills, joining_costs
 from iesagg.questions.plan import Plan
 from iesagg.tolerance import Scale
 
@@ -64,27 +65,28 @@ def days(results: Mapping[str, Result]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def settlement(alone: pd.Series, savings: float, planned_gains: pd.Series | None) -> pd.DataFrame:
-    """Share what was really saved in the proportions of the plan's gains.
+def settlement(
+    pricing: Pricing, ran: Running, alone: pd.Series, terms: pd.DataFrame
+) -> pd.DataFrame:
+    """What each site pays for the way that it ``ran``, against its cost ``alone``.
 
-    Without any, it goes by the size of each cost alone, or else equally.
+    ``terms`` has each site's ``transfer_per_day`` and ``gain_per_day`` in the plan.
     """
-    planned = pd.Series(np.nan, alone.index)
-    if planned_gains is not None:
-        planned = planned_gains[alone.index]
-    weights = planned.clip(lower=0)
-    if not weights.sum() > 0:
-        weights = alone.abs()
-    if not weights.sum() > 0:
-        weights = pd.Series(1.0, alone.index)
-    gain = savings * weights / weights.sum()
+    transfers = terms["transfer_per_day"]
+    items = bills(pricing, ran, transfers.sum())
+    bill = items.sum(axis=1)
+    pays = bill + joining_costs(ran) - transfers
     columns = {
         "alone_per_day": alone,
-        "pays_per_day": alone - gain,
-        "gain_per_day": gain,
-        "planned_gain_per_day": planned,
+        "pays_per_day": pays,
+        "gain_per_day": alone - pays,
+        "planned_gain_per_day": terms["gain_per_day"],
+        "bill_per_day": bill,
+        "joining_cost_per_day": joining_costs(ran),
+        "transfer_per_day": transfers,
+        "operating_per_day": items["operating"],
     }
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, alone.index)
 
 
 def forecasts(case: Case, record: Record) -> pd.DataFrame:

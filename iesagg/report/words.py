@@ -23,6 +23,7 @@ ITEM_NAMES = {
     "refill": "Refilling stores",
     "congestion": "Congestion",
     "rules": "Your own rules",
+    "operating": "Operating",
     "joining": "Joining",
     "transfer": "Transfer",
 }
