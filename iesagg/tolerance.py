@@ -29,8 +29,8 @@ class Scale(NamedTuple):
         """The scale of these sites, by default all of the case's."""
         chosen = case.sites if sites is None else map(case.site, sites)
         by_site = [site.devices for site in chosen]
-        given = [tuple(device for device in devices if not device.optional) for devices in by_site]
-        if any(given):  # An option may be far too large.
+        given = [tuple(d for d in devices if not (d.optional or d.to)) for devices in by_site]
+        if any(given):  # An option or a pipe may be far too large.
             by_site = given
         largest = [
             max(np.abs(case.profile(d)).max() if d.profile else d.power_kw for d in devices)

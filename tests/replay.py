@@ -77,17 +77,51 @@ def _switched(unit, on, output):
     return (changes > 0).sum(), changes != 0
 
 
-def replay_site(case, name, dispatch, full=False):
+def _piped(case, name, pipes):
+    """Check the pipes at a site. Return what they bring by carrier, and what they cost the site."""
+    supply, cost = defaultdict(float), 0.0
+    for (owner, device, to), rows in pipes.groupby(["site", "device", "to"]):
+        (unit,) = [unit for unit in case.site(owner).devices if unit.name == device]
+        assert unit.to == to
+        sent, both_ways = rows["sent_kw"].to_numpy(), np.asarray(rows.get("both_ways_kw", 0.0))
+        out, back = sent.clip(min=0) + both_ways, (-sent).clip(min=0) + both_ways
+        within(0, out + back, _given(case, unit))
+        if unit.exclusive:
+            same(both_ways, 0)
+        carrier = unit.kind.removesuffix("_pipe")
+        if name == owner:
+            supply[carrier] += unit.efficiency * back - out
+            cost += case.step_hours * unit.cost_per_kwh * (out + back).sum()
+        if name == to:
+            supply[carrier] += unit.efficiency * out - back
+    return supply, cost
+
+
+def paid_for_pipes(case, name, pipes):
+    """What a site pays over the period for what pipes bring to their far ends."""
+    paid = 0.0
+    for (owner, _, to), rows in pipes.groupby(["site", "device", "to"]):
+        (arrives,) = _piped(case, to, rows)[0].values()
+        paid += ((name == to) - (name == owner)) * case.step_hours * (rows["price"] @ arrives)
+    return paid
+
+
+def replay_site(case, name, dispatch, full=False, pipes=None):
     """Check one site. Return its net demand, and its running cost over the period.
 
     ``full`` adds on/off rules and exclusive stores, and lets time run on across midnight.
+    ``pipes`` is the table of pipes.csv.
     """
     hours, site, tariff = case.step_hours, case.site(name), case.settings.tariff
     days_apart = case.days_apart or not full
     runs = case.days if days_apart else 1
     cycles = case.days if case.settings.period.storage == "day" else runs
     supply, load, cost = defaultdict(float), defaultdict(float), 0.0
+    if pipes is not None:
+        supply, cost = _piped(case, name, pipes)
     for unit in site.devices:
+        if unit.to:
+            continue
         rows = dispatch[(dispatch["site"] == name) & (dispatch["device"] == unit.name)]
         kw = {column: values.to_numpy(float) for column, values in rows.filter(like="_kw").items()}
         power, eta = _given(case, unit), _times(case, unit.efficiency, unit.efficiency_profile)

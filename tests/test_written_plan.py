@@ -8,7 +8,8 @@ from pytest import approx
 
 import iesagg
 from tests.examples import random_case
-from tests.replay import grid_bill, replay_site, same, within
+from tests.pipes.cases import with_pipes
+from tests.replay import grid_bill, paid_for_pipes, replay_site, same, within
 
 RESISTANCE_PU = 0.02
 ONE_LINE = f"""mpc.baseMVA = 1;
@@ -22,9 +23,9 @@ def line_kva(draw_kw):
     return 1000 * np.abs(1 - voltage) / RESISTANCE_PU
 
 
-def limited_case(seed, storage, fee):
+def limited_case(seed, storage, fee, piped=False):
     """Two random days. Every limit is about what the sites need alone, so some plan holds all."""
-    case = random_case(seed, sites=2, days=2, step_minutes=60)
+    case = with_pipes(seed, 2, days=2) if piped else random_case(seed, 2, days=2, step_minutes=60)
     case = case.with_devices(case.devices.assign(soc_initial=None))
     case = case.replace(
         period={"storage": storage}, tariff={"sharing_fee": fee, "demand_charge": 3}
@@ -50,7 +51,9 @@ def check_sites(case, files):
     draw = by_site(files["flows"], "draw_kw")
     running_cost = {}
     for name in case.candidates:
-        net, running_cost[name] = replay_site(case, name, files["dispatch"], full=True)
+        net, running_cost[name] = replay_site(
+            case, name, files["dispatch"], full=True, pipes=files.get("pipes")
+        )
         same(net, by_site(files["schedule"], "net_demand_kw")[name])
         within(0, draw[name] - net, case.renewable(name).ravel())
         within(case.site(name).connection[0], draw[name], case.site(name).connection[1])
@@ -84,6 +87,8 @@ def check_bills(case, files, running_cost):
     bills = files["settlement"]
     at_prices = (by_site(files["flows"], "draw_kw") * by_site(files["flows"], "price")).sum()
     for row in bills.itertuples():
+        if case.pipes:
+            at_prices[row.site] += paid_for_pipes(case, row.site, files["pipes"])
         owed = (running_cost[row.site] + at_prices[row.site]) / case.days
         assert row.bill_per_day == approx(owed, abs=0.01)
 
@@ -96,10 +101,15 @@ def check_bills(case, files, running_cost):
 
 
 @pytest.mark.parametrize(
-    ("seed", "storage", "fee"), [(0, "period", 0), (1, "day", 0.05), (2, "period", 0.2)]
+    ("seed", "storage", "fee", "piped"),
+    [
+        (0, "period", 0, True),
+        (1, "day", 0.05, False),
+        (2, "period", 0.2, False),
+    ],
 )
-def test_a_written_plan_holds_every_limit_and_its_bills_add_up(seed, storage, fee, tmp_path):
-    case = limited_case(seed, storage, fee)
+def test_a_written_plan_holds_every_limit_and_its_bills_add_up(seed, storage, fee, piped, tmp_path):
+    case = limited_case(seed, storage, fee, piped)
     iesagg.write_results(iesagg.plan(case, case.candidates), tmp_path)
     files = iesagg.load_results(tmp_path)
     running_cost = check_sites(case, files)

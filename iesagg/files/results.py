@@ -34,11 +34,20 @@ _NEXT = ("schedule.csv", "grid.csv", "dispatch.csv")
 _PLAN = (*_NEXT, "report.html")
 _NETWORK = ("network.csv", "violations.csv")
 _BILLS = ("settlement.csv", "prices.csv", "flows.csv", "shapley.csv", "limits.csv", "relief.csv")
+_PIPES = ("pipes.csv", "pipe_totals.csv")
 _TRIAL = ("backtest.csv", "forecasts.csv", "days.csv", "trouble.csv", "violations.csv")
 #: What each command may write beside its summary.
 FILES = {
     "run": (*_UNITS, *_PLAN, *_NETWORK, "front.csv", "audit.csv", "allocation.csv", "accounts.csv"),
-    "plan": (*_PLAN, *_NETWORK, *_BILLS, "baselines.csv", "candidates.csv", "investments.csv"),
+    "plan": (
+        *_PLAN,
+        *_NETWORK,
+        *_BILLS,
+        "baselines.csv",
+        "candidates.csv",
+        "investments.csv",
+        *_PIPES,
+    ),
     "backtest": (*_PLAN, *_TRIAL, "settlement.csv"),
     "schedule": (*_NEXT, "prices.csv", "state.csv", "trouble.csv"),
     "settle": ("statement.csv", "report.html"),

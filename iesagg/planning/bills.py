@@ -5,6 +5,7 @@ ledger books to the site itself, plus those prices on what it really took and ga
 of the charges that no price collects. What is then left of the invoice is the item ``operating``.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from iesagg.model.limits import GRID_LIMITS
 from iesagg.model.site import fixed_upkeep
 from iesagg.model.tariff import demand_charges
 from iesagg.planning.internal_prices import Prices
+from iesagg.planning.pipes import PipeFlow, payments
 from iesagg.questions.invoice import grid_flows, seen_by
 from iesagg.sharing.conditions import Conditions
 from iesagg.tolerance import Scale
@@ -33,6 +35,8 @@ class Running(NamedTuple):
     draw: pd.DataFrame
     #: What that costs: a row a day, and a column an owner and item.
     ledger: pd.DataFrame
+    #: What the pipes between its members carry.
+    pipes: Sequence[PipeFlow] = ()
 
 
 class Pricing(NamedTuple):
@@ -58,6 +62,7 @@ def bills(pricing: Pricing, actual: Running, handed_back: float) -> pd.DataFrame
         _add_rules(pricing, paid, common, actual.draw)
     left = common.sum() + handed_back - paid.sum().sum()
     for_peak = higher_peak(pricing, actual.draw)
+    paid = paid.join(payments(actual.pipes, pricing.prices.ends, paid.index))
     paid["operating"] = for_peak + (left - for_peak.sum()) * _shares(actual.draw.abs().sum())
     bill = own.add(paid, fill_value=0.0)
     return bill[list(dict.fromkeys([*own, *paid]))].rename_axis(index="site", columns="item")

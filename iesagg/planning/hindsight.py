@@ -19,6 +19,7 @@ from iesagg.planning.dispatch import dispatch
 from iesagg.planning.internal_prices import Prices, internal_prices
 from iesagg.planning.membership_search import MembershipSearch
 from iesagg.planning.network_rounds import Rounds
+from iesagg.planning.pipes import flows_in
 from iesagg.planning.wording import refusals
 from iesagg.questions.baseline import bare_wires, region_wires
 from iesagg.questions.invoice import grid_flows, invoice
@@ -58,7 +59,8 @@ class Hindsight:
         """Any outcome of these sites, as the bills need it."""
         case = self.costs.case
         sites = pd.Index(self.group.sites(case), dtype=str, name="site")
-        return Running(draw_under(case, outcome, case.community)[sites], outcome.ledger)
+        draw = draw_under(case, outcome, case.community)[sites]
+        return Running(draw, outcome.ledger, flows_in(case, outcome.dispatch))
 
     def pricing(self, planned: Running | None = None) -> Pricing:
         """Its prices. A caller that has a least-cost running already gives it as ``planned``."""

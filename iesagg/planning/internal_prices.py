@@ -4,11 +4,12 @@ Shadow prices are seldom unique, and a solver's own may put a month's demand cha
 Complementary slackness describes all of them. Among those we take the least sum of squares from
 the middle of the buying and selling price. That choice is unique, spreads the charge as evenly as
 it can be spread, and favours neither buyers nor sellers. The wires' shadow prices are kept as near
-to zero as they can be.
+to zero as they can be. Given all those, the price at either end of a pipe lies halfway between the
+lowest and the highest that it can be.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyomo.core as pyo
@@ -16,6 +17,7 @@ import pyomo.core as pyo
 from iesagg.case import Case
 from iesagg.model.limits import GRID_LIMITS
 from iesagg.model.tariff import DemandCharge
+from iesagg.planning.pipes import EndPrices, midway
 from iesagg.questions.limits import shadow_prices
 from iesagg.sharing.appraisal import has_sizes, least_tolerance
 from iesagg.sharing.conditions import Conditions
@@ -47,6 +49,8 @@ class Prices:
     #: A lower bound on each player's cost, valid for any group that leaves; and the same by day.
     cut: Cut | None = None
     daily: DailyCut | None = None
+    #: The prices of heat, cooling and hydrogen at the ends of pipes.
+    ends: EndPrices = field(default_factory=dict)
 
     @classmethod
     def concatenate(cls, parts: Sequence["Prices"]) -> "Prices":
@@ -60,6 +64,7 @@ class Prices:
             wires=np.concatenate([part.wires for part in parts]),
             cut=Cut.concatenate(cuts) if len(cuts) == len(parts) else None,
             daily=DailyCut.concatenate(daily) if len(daily) == len(parts) else None,
+            ends={end: np.concatenate([part.ends[end] for part in parts]) for end in parts[0].ends},
         )
 
     def cluster_binds(self, case: Case) -> bool:
@@ -87,7 +92,8 @@ def internal_prices(
     else:
         assert solutions is not None
         with solver.relaxed(_switches_to_hold(solver, days, solutions)):
-            duals = nearest_duals(solver, days, solutions, _targets(solver, days))
+            targets = _targets(solver, days)
+            duals = nearest_duals(solver, days, solutions, targets, midway(solver, group.members))
     balances = solver.cluster.priced
     of_limits = shadow_prices(solver, duals) / case.step_hours
     prices = Prices(
@@ -95,6 +101,10 @@ def internal_prices(
         give=prices_in(solver, duals, balances["give"]).ravel() / case.step_hours,
         cluster=of_limits[:, : len(GRID_LIMITS)],
         wires=of_limits[:, len(GRID_LIMITS) :],
+        ends={
+            end: prices_in(solver, duals, rows).ravel() / case.step_hours
+            for end, rows in solver.cluster.piped.items()
+        },
     )
 
     if not with_cut or has_model_of_its_own(case, group):

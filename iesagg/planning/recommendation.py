@@ -16,6 +16,7 @@ from iesagg.planning.fair_floor import floor_columns
 from iesagg.planning.investment_case import Outside, benefits, investment_case, outside, with_today
 from iesagg.planning.investments import Investments, investments
 from iesagg.planning.least_cost import LeastCost, least_cost
+from iesagg.planning.pipe_totals import pipe_totals
 from iesagg.planning.settlement import Particulars, Settlement, share_costs
 from iesagg.planning.wording import notes as say
 from iesagg.questions.baseline import Baselines
@@ -67,6 +68,8 @@ class Recommendation(Particulars):
     notes: tuple[str, ...] = ()
     #: What is built, if the case has optional devices.
     investments: Investments | None = field(default=None, repr=False)
+    #: A row a pipe: what it carries, loses and earns, or ``why`` it carries nothing.
+    pipes: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     #: The investment case of the sites that stay out and build by themselves, if there are any.
     outside: Outside | None = field(default=None, repr=False)
 
@@ -128,6 +131,7 @@ def plan(
         network_alone=network_alone,
         notes=tuple(notes),
         investments=built,
+        pipes=pipe_totals(found, settlement.pricing) if case.pipes else pd.DataFrame(),
         outside=outside(case, found.plan.members, built.table) if built else None,
         **{each.name: getattr(settlement, each.name) for each in fields(Particulars)},
     )

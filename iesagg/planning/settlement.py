@@ -1,6 +1,6 @@
 """Share a least-cost plan's cost: each site's bill and transfer, and whether that holds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ from iesagg.planning.fair_floor import floor_columns
 from iesagg.planning.held_flows import savings_with_flows_held
 from iesagg.planning.hindsight import hindsight, pricing_of_flows
 from iesagg.planning.least_cost import LeastCost
+from iesagg.planning.pipes import EndPrices, flow_table, flows_in
 from iesagg.planning.stability import assess, split_community_bound
 from iesagg.planning.transfers import Proof
 from iesagg.planning.wording import verdict
@@ -44,6 +45,9 @@ class Particulars:
     #: A row a step and site: its ``draw_kw`` after curtailment, and its locational ``price``.
     #: Sites outside the cluster run their baselines, and have no price.
     flows: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    #: A row a step and working pipe: its ``sent_kw``, negative on the way back, and the ``price``
+    #: at its far end.
+    pipe_flows: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     #: What one site of the cluster gives and another takes.
     shared_kwh_per_day: float = 0.0
     #: A row a site. ``items["alone"]`` and ``items["bill"]`` split those two costs by item.
@@ -70,7 +74,8 @@ def share_costs(case: Case, found: LeastCost) -> Settlement:
     prices = prices_of(found.costs, found.group)
     every_draw = site_draw(case, plan)
     draw = every_draw[pd.Index(found.group.sites(case), dtype=str)]
-    pricing = Pricing(found.costs.conditions, prices, Running(draw, plan.ledger))
+    piped = flows_in(case, plan.dispatch)
+    pricing = Pricing(found.costs.conditions, prices, Running(draw, plan.ledger, piped))
     items = _itemised(found, pricing)
     limits = limits_of(found, draw, prices)
 
@@ -98,7 +103,7 @@ def share_costs(case: Case, found: LeastCost) -> Settlement:
     if case.options and len(table):
         # The prices that chose the sizes have set the gains. A later period can only be priced
         # with the sizes fixed, so the bills are too, and the transfers make up the difference.
-        pricing = _with_sizes_fixed(found, pricing.planned)
+        pricing = _with_sizes_fixed(found, pricing.planned, prices.ends)
         items = _itemised(found, pricing)
         rise = items["bill"].sum(axis=1) - table["bill_per_day"]
         table["bill_per_day"] += rise
@@ -111,6 +116,7 @@ def share_costs(case: Case, found: LeastCost) -> Settlement:
         table=table,
         items=items,
         flows=pd.DataFrame({"draw_kw": every_draw.stack(), "price": site_price.stack()}),
+        pipe_flows=flow_table(case.times, piped, pricing.prices.ends),
         shared_kwh_per_day=float(24 * shared_kw(pricing.case, draw).mean()),
         stability=verdict.in_words(case, stability, limits) | stability.summary(),
         limits=limits,
@@ -118,7 +124,7 @@ def share_costs(case: Case, found: LeastCost) -> Settlement:
     )
 
 
-def _with_sizes_fixed(found: LeastCost, planned: Running) -> Pricing:
+def _with_sizes_fixed(found: LeastCost, planned: Running, ends: EndPrices) -> Pricing:
     """The prices that `settle` finds for the plan's own period."""
     case = found.costs.case
     shares = shares_in(case, found.plan.dispatch)
@@ -126,7 +132,9 @@ def _with_sizes_fixed(found: LeastCost, planned: Running) -> Pricing:
     try:
         return hindsight(case, found.group.members, shares, alone_shares).pricing(planned)
     except Infeasible:  # Sizes that only just hold a network may miss its next tangent's margin.
-        return pricing_of_flows(case, planned.draw)
+        pricing = pricing_of_flows(case, planned.draw)
+        as_run = pricing.planned._replace(pipes=planned.pipes)
+        return Pricing(pricing.conditions, replace(pricing.prices, ends=ends), as_run)
 
 
 def _itemised(found: LeastCost, pricing: Pricing) -> pd.DataFrame:

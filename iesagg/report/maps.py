@@ -18,7 +18,7 @@ from iesagg.report.style import COLOURS, GREY, INK, site_colour
 PRICE_DECIMALS = 3
 
 
-def _layout(branches: Sequence[tuple[int, int]], roomy: list[int]) -> dict[int, np.ndarray]:
+def place_nodes(branches: Sequence[tuple[int, int]], roomy: list[int]) -> dict[int, np.ndarray]:
     """Place buses so that distance on the page follows that along the branches (Kamada-Kawai).
 
     Branches at the ``roomy`` buses are drawn longer, to leave space for names.
@@ -38,7 +38,7 @@ def _room(spot: np.ndarray, others: np.ndarray) -> float:
     return np.linalg.norm((others - spot) * [0.5, 1], axis=1).min(initial=np.inf)
 
 
-def _label(ax: Axes, marks: list[tuple[str, np.ndarray]]) -> None:
+def label_marks(ax: Axes, marks: list[tuple[str, np.ndarray]]) -> None:
     """Name each mark above or below it, whichever is farther from other marks and names."""
     taken = [point for _, point in marks]
     step = np.array([0, 0.05 * ax.dataLim.height])
@@ -55,7 +55,7 @@ def _draw_branches(
     ax: Axes, case: Case, branches: Sequence[tuple[int, int]]
 ) -> dict[int, np.ndarray]:
     """Draw the bare network, and give each bus's place."""
-    place = _layout(branches, [s.bus for s in case.sites if s.role == "candidate" and s.bus])
+    place = place_nodes(branches, [s.bus for s in case.sites if s.role == "candidate" and s.bus])
     lines = [np.array([place[a], place[b]]) for a, b in branches]
     ax.add_collection(LineCollection(lines, colors="#C4C4C4", linewidths=1, zorder=1))
     x, y = np.transpose(list(place.values()))
@@ -83,7 +83,7 @@ def plot_network(
             x, y = place[site.bus]
             ax.scatter(x, y, s=110, c=face, edgecolors=colour, zorder=3)
             names.setdefault(site.bus, []).append(site.name)
-    _label(ax, [(short(", ".join(here)), place[bus]) for bus, here in names.items()])
+    label_marks(ax, [(short(", ".join(here)), place[bus]) for bus, here in names.items()])
     ax.scatter([], [], s=70, c=INK, label="candidate" if members is None else "member")
     if inside != set(case.candidates):
         ax.scatter([], [], s=70, c="white", edgecolors=INK, label="stays outside")
@@ -122,7 +122,7 @@ def plot_site_prices(ax: Axes, case: Case, flow: NetworkResult, prices: pd.Serie
 
     mark(community, "community", marker="s", size=36)
     marks = mark(members, "member", marker="o", size=110)
-    _label(ax, [(short(name), points[name]) for name in members])
+    label_marks(ax, [(short(name), points[name]) for name in members])
     label = f"{case.settings.currency} a kWh at {prices.name:%Y-%m-%d %H:%M}"
     bar = ax.figure.colorbar(marks, ax=ax, label=label, shrink=0.8)
     ticks = np.unique(np.linspace(0, len(levels) - 1, 6).round().astype(int))

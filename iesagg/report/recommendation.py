@@ -125,6 +125,9 @@ def tables(result: Recommendation) -> dict[str, pd.DataFrame]:
         files["relief"] = result.limits.relief
     if result.investments:
         files["investments"] = result.investments.table
+    if result.case.pipes:
+        files["pipes"] = result.pipe_flows
+        files["pipe_totals"] = result.pipes
     if result.shapley is not None:
         files["shapley"] = result.shapley.reset_index()
     return files
