@@ -16,6 +16,7 @@ from iesagg.questions.cautions import SLIGHT
 from iesagg.report import advice, limits, maps, plots
 from iesagg.report.layout import MAP_HEIGHT, draw, fill, peak_day, plan_figures
 from iesagg.report.owners import owners
+from iesagg.report.pipe_map import plot_pipes
 from iesagg.report.recommendation import proof
 from iesagg.report.style import COLOURS
 from iesagg.report.summaries import slight_money
@@ -67,6 +68,9 @@ def _figures(result: Recommendation, day: int, most_expensive_day: int) -> dict[
     figures["duration"] = draw(partial(_plot_duration, result))
     if case.days > 1:
         figures["dearest_prices"] = draw(partial(plot_prices, day=most_expensive_day))
+    if case.pipes:
+        pipe_map = partial(plot_pipes, case=case, pipes=result.pipes, members=result.plan.members)
+        figures["pipe_map"] = draw(pipe_map)
     binding = result.limits.steps
     congested = binding.loc[binding["limit"].isin(result.limits.tangents), "time"].unique()
     if len(congested) and "map" in figures and result.network is not None:

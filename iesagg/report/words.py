@@ -16,6 +16,9 @@ ITEM_NAMES = {
     "standing": "Standing charge",
     "fee": "Sharing fee",
     "gas": "Gas",
+    "heat": "Piped heat",
+    "cooling": "Piped cooling",
+    "hydrogen": "Piped hydrogen",
     "upkeep": "Upkeep",
     "capital": "Annuities",
     "starts": "Starts",
@@ -50,6 +53,9 @@ KIND_NAMES = {
     "ice_tank": "ice storage",
     "hydrogen_tank": "hydrogen storage",
     "ev_charging": "vehicle charging",
+    "heat_pipe": "heat pipes",
+    "cooling_pipe": "cooling pipes",
+    "hydrogen_pipe": "hydrogen pipes",
 }
 LIMIT_NAMES = {
     "[cluster] max_import_kw": "the cluster's import limit",
