@@ -99,7 +99,7 @@ def cheapest_flows(
     if len(charges) > 1 and (earned * available_kw).any():
         raise InputError(
             "A meter that is paid to import has no closed form under several demand charges. "
-            "`iesagg.baselines` and `iesagg.Operation` find its bill."
+            "`iesagg.baselines` and `iesagg.Operation` find its cost."
         )
     most_kw = np.full(net_kw.shape, float(max_import_kw))
     for charge in charges:

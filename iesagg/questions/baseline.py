@@ -28,7 +28,7 @@ from iesagg.solving.workers import spread
 class Baselines:
     """What every site does, and pays, when it stands alone."""
 
-    #: The bill, gas and upkeep, by site.
+    #: The invoice, gas and upkeep, by site.
     cost_per_day: pd.Series
     #: Gas and upkeep a day, by site.
     running_cost: pd.Series = field(repr=False)

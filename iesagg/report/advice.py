@@ -13,6 +13,9 @@ from iesagg.questions.limits import in_words
 from iesagg.report.summaries import slight_money
 from iesagg.report.words import Money, in_the_period, joined, size
 
+#: More members than this are counted, and not named.
+MOST_NAMED = 12
+
 
 class Totals(NamedTuple):
     """The figures of some sites together. Money is a day, but for the investment."""
@@ -95,6 +98,8 @@ def _who_joins(result: Recommendation) -> str:
     if not result.plan.members:
         return _nobody_joins(result, sharing)
     who = listed(result.plan.members)
+    if len(result.plan.members) > MOST_NAMED:
+        who = f"{len(result.plan.members)} of the {len(case.candidates)} candidates"
     added = result.plan.savings_per_day - result.community_savings_per_day
     if added <= slight_money(case):
         return _without_gain(result, who, added)

@@ -146,7 +146,7 @@ def plot_schedule(ax: Axes, case: Case, plan: Plan, day: int = 0) -> Axes:
             bottom=np.where(kw >= 0, above, below),
             align="edge",
             color=site_colour(case, str(name)),
-            label=short(str(name)),
+            label=short(str(name), 18),
         )
         above = above + kw.clip(min=0)
         below = below + kw.clip(max=0)
