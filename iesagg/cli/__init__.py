@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import iesagg
-from iesagg.cli import backtest, cases, paper, plan, schedule
+from iesagg.cli import backtest, cases, paper, plan, schedule, settle, stress
 from iesagg.errors import cause
 
 app = typer.Typer(
@@ -25,6 +25,8 @@ app.command()(cases.check)
 app.command()(plan.plan)
 app.command()(backtest.backtest)
 app.command()(schedule.schedule)
+app.command()(settle.settle)
+app.command()(stress.stress)
 app.command()(paper.units)
 app.command()(paper.run)
 app.command()(paper.audit)

@@ -50,7 +50,7 @@ FILES = {
     ),
     "backtest": (*_PLAN, *_TRIAL, "settlement.csv"),
     "schedule": (*_NEXT, "prices.csv", "state.csv", "trouble.csv"),
-    "settle": ("statement.csv", "report.html"),
+    "settle": ("statement.csv", "meters.csv", "priced_flows.csv", "report.html"),
     "stress": ("scenarios.csv", "report.html"),
     "units": _UNITS,
     "audit": ("audit.csv",),
@@ -176,6 +176,13 @@ def check_destination(out: str | Path, command: str = "run", under_plan: bool = 
     except OSError as error:
         raise InputError(f"Cannot write results to {folder}: {error.strerror}.") from None
     return folder
+
+
+def check_is_kept(file: Path, out: Path, command: str) -> None:
+    """Refuse a folder in which a command's results would replace a file that it reads."""
+    read = file.expanduser().resolve()
+    if read in [(out.expanduser() / name).resolve() for name in FILES[command]]:
+        raise InputError(f"The results in {out} would replace {file}. Choose another folder.")
 
 
 def publish(

@@ -46,11 +46,19 @@ def report_of(result: Any) -> Report:
         from iesagg.report import study, study_page
 
         return Report("run", study, study_page)
-    raise InputError(f"Expected the result of run, plan or backtest, not {type(result).__name__}.")
+    if isinstance(result, iesagg.Statement):
+        from iesagg.report import statement, statement_page
+
+        return Report("settle", statement, statement_page)
+    if isinstance(result, iesagg.Stress):
+        from iesagg.report import stress, stress_page
+
+        return Report("stress", stress, stress_page)
+    raise InputError(f"Expected the result of a command such as plan, not {type(result).__name__}.")
 
 
 def write_results(study: Any, out: str | Path) -> None:
-    """Write what `run`, `plan` or `backtest` returned to the folder ``out``.
+    """Write what `run`, `plan`, `backtest`, `schedule`, `settle` or `stress` returned to ``out``.
 
     It gets the result's tables, ``summary.json`` and ``report.html``.
     """
