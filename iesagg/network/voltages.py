@@ -4,6 +4,7 @@ power-grid-model solves it, unless generators hold their voltage (PV buses). The
 buses only in versions that need Python 3.12, so `newton` writes the method out for them.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -67,16 +68,24 @@ def _components(feeder: Feeder) -> dict[Any, np.ndarray]:
     return components
 
 
+@lru_cache(maxsize=1)
+def _model(feeder: Feeder) -> tuple[Any, np.ndarray]:
+    """The library's model, and the ids of its loads. An operator asks for it in every step."""
+    import power_grid_model as pgm
+
+    components = _components(feeder)
+    return pgm.PowerGridModel(components), components["sym_load"]["id"]
+
+
 def _by_library(feeder: Feeder, load: np.ndarray) -> np.ndarray:
     """The voltages for these loads (step x bus, in per unit), by power-grid-model."""
     import power_grid_model as pgm  # Only a case with a network pays for importing it.
 
-    components = _components(feeder)
+    model, load_ids = _model(feeder)
     steps = pgm.initialize_array("update", "sym_load", load.shape)
-    steps["id"] = components["sym_load"]["id"]
+    steps["id"] = load_ids
     steps["p_specified"] = WATTS * load.real
     steps["q_specified"] = WATTS * load.imag
-    model: Any = pgm.PowerGridModel(components)
     nodes = model.calculate_power_flow(
         update_data={"sym_load": steps},
         output_component_types=["node"],

@@ -102,7 +102,7 @@ def _read(folder: str | Path) -> Agreement:
         return _from_tables(
             summary["members"],
             summary["currency"],
-            results["settlement"].set_index("site", verify_integrity=True),
+            results["settlement"].set_index("site"),
             results.get("investments"),
             results.get("dispatch"),
         )
@@ -123,6 +123,8 @@ def _from_tables(
     money = settlement[["transfer_per_day", "gain_per_day"]].astype(float)
     if len(gaps := money.index[money.isna().any(axis=1)]):
         raise ValueError(f"settlement.csv has no transfer or no gain for {gaps[0]}")
+    if not money.index.is_unique:
+        raise ValueError("settlement.csv has a site twice")
     shares = {}
     alone_shares = {}
     largest = {}

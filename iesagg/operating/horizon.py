@@ -5,7 +5,7 @@ moves on by a day, and takes over the state. If the reader's code needs the whol
 holds that and stays where it is. Either way, the steps in it that have been run are pinned.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,6 +89,7 @@ class Horizon:
         forgets = not self.setup.whole_period
         self.solver = RollingSolver(self.model.cluster, self.model.resorts.steps, forgets)
         self._ties: dict[range, Objective] = {}
+        self._readers: dict[tuple[int, range], tuple[Any, Callable[[Solution], np.ndarray]]] = {}
         self._built_from = series
         self._built_with_wires = self.wires
         self._slack_steps = np.array([slack.step for slack in self.model.resorts.slacks])
@@ -137,6 +138,7 @@ class Horizon:
         """Go on from a later step of a day that has just begun, as if the ``past`` had been run."""
         self.step = step
         self._plan = past
+        self._price_peaks()
 
     def follow(self) -> None:
         """For the rest of the day, keep stores and shifted loads as near the plan as can be."""
@@ -156,9 +158,18 @@ class Horizon:
             solver.pin([model.resorts.planned[t] for t in self._todays_steps], self._followed)
 
         rates = [peak.calendar.rate(self.today) for peak in model.peaks]
-        self._penalties = self._price_failures(self.today, rates)
+        self._failures = self._price_failures(self.today, rates)
         for peak in self.steered:
             solver.do_without(peak.needless(self.today))
+        self._price_peaks()
+
+    def _price_peaks(self) -> None:
+        """Add to the cost of failures what the peaks cost, from where they stand now."""
+        self._penalties = self._failures + self.tie_breaks
+        for peak, steering, so_far in zip(
+            self.steered, self._steerings, self.peaks_kw, strict=True
+        ):
+            self._penalties += peak.price(self.solver, self.today, steering, so_far)
 
     @property
     def tie_breaks(self) -> Objective:
@@ -235,12 +246,8 @@ class Horizon:
         now = self._todays_steps[self.step]
         certain = np.where(self._slack_steps == now, self._slack_prices, 0)
         penalties = self._penalties + solver.sum_of(self.model.cluster.model.slack, certain)
-        for peak, steering, so_far in zip(
-            self.steered, self._steerings, self.peaks_kw, strict=True
-        ):
-            penalties += peak.price(solver, self.today, steering, so_far)
         steps = range(now, (self.end - self._first_day) * self.count)
-        self._plan = solver.plan(cost, penalties + self.tie_breaks, self._plan, steps, self._scale)
+        self._plan = solver.plan(cost, penalties, self._plan, steps, self._scale)
 
     def _trip_from_yesterday(self, today: np.ndarray) -> None:
         """What goes out of service in the model's first step depends on the day before it."""
@@ -279,11 +286,16 @@ class Horizon:
                 time = case.times[self.today * self.count + step]
                 self.trouble.append(Trouble(time, slack.site, kind, slack.what, kwh))
         now = self.today, self.step
+        has_risen = False
         for peak, so_far in zip(self.steered, self.peaks_kw, strict=True):
             if peak.calendar.counts[now]:
                 (kw,) = self.solver.read(self._plan, [peak.imported[self.step]])
                 label = peak.calendar.labels[now]
-                so_far[label] = max(so_far.get(label, 0.0), kw)
+                if kw > so_far.get(label, 0.0) + 1e-3 * cluster.scale.noise_kw:
+                    so_far[label] = kw
+                    has_risen = True
+        if has_risen:
+            self._price_peaks()
         self.step += 1
 
     # What was done
@@ -296,8 +308,12 @@ class Horizon:
 
     def today_of(self, quantity: Any) -> np.ndarray:
         """A variable, or a function of the step, in each of today's steps: as run or planned."""
-        in_step = of_step(quantity, "A quantity")
-        return self.solver.evaluate(self.last_plan, map(in_step, self._todays_steps))
+        key = id(quantity), self._todays_steps
+        if key not in self._readers:  # The quantity is kept, so that no other takes its identity.
+            in_step = of_step(quantity, "A quantity")
+            self._readers[key] = quantity, self.solver.reader_of(map(in_step, self._todays_steps))
+        _, read_from = self._readers[key]
+        return read_from(self.last_plan)
 
     def outcome(self, case: Case) -> Outcome:
         """What was done on the days that have been run, which are those of ``case``."""

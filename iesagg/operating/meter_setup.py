@@ -1,6 +1,7 @@
 """What the operator of one meter is given: its sites, their limits, and the series so far."""
 
-from collections.abc import Sequence
+import datetime
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,9 @@ class Outside(NamedTuple):
     wires: Wires | None = None
     #: If the network's limits must be held, the case with that network and all its sites.
     network: Case | None = None
-    #: If a limit may be loaded as much as standing alone does, those kW by step and site.
-    alone_kw: np.ndarray | None = None
+    #: If a limit may be loaded as much as standing alone does, a function that gives those kW by
+    #: step and site, or None if a site cannot stand alone. Only a broken limit calls for it.
+    alone_kw: Callable[[], np.ndarray | None] | None = None
 
 
 class Setup(NamedTuple):
@@ -57,9 +59,11 @@ class Setup(NamedTuple):
 
     def seen(self, first_day: int, values: np.ndarray) -> Case:
         """The case over some whole days, if the record's series had these values."""
-        days = values[0].size // self.case.steps_per_day
-        series = dict(zip(self.record.names, values, strict=True))
-        return self.case.window(range(first_day, first_day + days), series)
+        by_day = np.reshape(values, (len(values), -1, self.case.steps_per_day))
+        start = self.case.settings.period.start + datetime.timedelta(first_day)
+        period = {"start": start, "days": by_day.shape[1]}
+        columns = dict(zip(self.record.names, by_day, strict=True))
+        return self.case.unchecked(period=period, _columns=columns)
 
 
 def needs_whole_period(case: Case) -> bool:

@@ -6,6 +6,7 @@ Unless the limits are enforced strictly, it gives way in each step as far as sta
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -37,14 +38,22 @@ class NetworkHorizon(Horizon):
         self._network = setup.outside.network
         self._region = setup.outside.wires
         self._feeder = feeder_of(self._network)
-        self._alone_kw = setup.outside.alone_kw
-        #: By step of the period and limit, the share by which the limit may be exceeded.
-        self._allowed = np.zeros((len(self._region.usual_kw), len(self._feeder.limits)))
-        if self._alone_kw is not None:
-            self._allowed = np.fmax(excess_of(self._feeder, self._alone_kw), 0)
+        self._sites = pd.Index(self._region.sites)
         self._limits = list(self._region.by_name.values())
         #: The draws of each day's last plan, whose past is what was run.
         self._drawn: dict[int, pd.DataFrame] = {}
+
+    @cached_property
+    def _alone_kw(self) -> np.ndarray | None:
+        find = self.setup.outside.alone_kw
+        return find() if find else None
+
+    @cached_property
+    def _allowed(self) -> np.ndarray:
+        """By step of the wires and limit, the share by which the limit may be exceeded."""
+        if self._alone_kw is None:
+            return np.zeros((len(self._region.usual_kw), len(self._feeder.limits)))
+        return np.fmax(excess_of(self._feeder, self._alone_kw), 0)
 
     def plan(self, today: np.ndarray, margin_kw: np.ndarray | float = 0.0) -> None:
         seen = self.setup.seen(self.today, today)
@@ -63,11 +72,22 @@ class NetworkHorizon(Horizon):
         draw = pd.concat(self._drawn.values())[list(self.model.cluster.everyone)]
         return replace(super().outcome(case), draw=draw.rename_axis(columns="site"))
 
+    def first_breach(self, times: pd.DatetimeIndex) -> tuple[pd.Timestamp, str] | None:
+        """The first of these times at which the last plans break a limit, and that limit's name."""
+        draw = pd.concat(self._drawn.values()).loc[times]
+        excess = excess_of(self._feeder, draw.to_numpy())
+        for time, by_limit in zip(times, excess, strict=True):
+            if np.isnan(by_limit).any():
+                return time, "capacity of the network"
+            if by_limit.max() > NOISE:
+                return time, self._feeder.limits["name"].iloc[by_limit.argmax()]
+        return None
+
     def _draw(self, today: Case) -> pd.DataFrame:
         """What every site on the network draws today, by the plan: a row a step."""
         cluster = self.model.cluster
-        outside_kw = self._region.over(self._region.usual_kw, today)[0]
-        draw = dict(zip(self._region.sites, outside_kw.T, strict=True))
+        sites = self._region.sites
+        draw = dict(zip(sites, self._region.over(self._region.usual_kw, today)[0].T, strict=True))
         if cluster.wires and cluster.wires.located:
             # The sites inside have no baseline in the wires, so they move all that they draw.
             moved = cluster.model.wires.moved
@@ -75,7 +95,7 @@ class NetworkHorizon(Horizon):
         else:
             for party in cluster.parties:
                 draw |= _by_site(today, party.sites, self.today_of(party.draw))
-        return pd.DataFrame(draw, today.times)
+        return pd.DataFrame(np.column_stack(list(draw.values())), today.times, self._sites)
 
     @property
     def _now(self) -> int:
@@ -100,8 +120,10 @@ class NetworkHorizon(Horizon):
         could do no better.
         """
         kw = draw.to_numpy()
-        allowed = self._allowed[self._now : self._now + len(kw)]
-        holds = excess_of(self._feeder, kw) <= allowed + NOISE
+        excess = excess_of(self._feeder, kw)
+        if (excess <= NOISE).all():
+            return None
+        holds = excess <= self._allowed[self._now : self._now + len(kw)] + NOISE
         if holds.all():
             return None
         place = pd.Index(self._feeder.limits["name"]).get_loc
@@ -145,10 +167,13 @@ def _by_site(today: Case, sites: Sequence[str], draw_kw: np.ndarray) -> dict[str
     """A party's draw, by site. Fixed sites that are run as one curtail in proportion."""
     if len(sites) == 1:
         return {sites[0]: draw_kw}
-    available = today.available(sites)[0]
-    curtailed = draw_kw - fixed_demand(today, sites)[0]
-    share = curtailed / np.where(available > 0, available, np.inf)
-    return {s: fixed_demand(today, [s])[0] + share * today.available(s)[0] for s in sites}
+    least_kw = np.array([fixed_demand(today, [site])[0] for site in sites])
+    curtailed = draw_kw - least_kw.sum(axis=0)
+    if np.abs(curtailed).max() <= NOISE * np.abs(least_kw).max():
+        return dict(zip(sites, least_kw, strict=True))
+    available = np.array([today.available(site)[0] for site in sites])
+    share = curtailed / np.where(available.sum(axis=0) > 0, available.sum(axis=0), np.inf)
+    return dict(zip(sites, least_kw + share * available, strict=True))
 
 
 def _in_every_step(wires: Wires, limits: list[WireLimit]) -> Wires:

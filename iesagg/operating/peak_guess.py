@@ -34,19 +34,18 @@ def _worth_at(peak_kw: np.ndarray | float, curve: np.ndarray) -> np.ndarray:
 def guess_peak(curves: Sequence[np.ndarray], days_left: int, share: float) -> float:
     """The best peak if the days left are like these, and a kW costs this share of the charge.
 
-    There, one more kW is worth to the days left, together, just what it costs. Bisection finds it.
+    There, one more kW is worth to the days left, together, just what it costs. Ever finer grids
+    find it.
     """
     if not curves:
         return 0.0
     low = 0.0
     high = float(np.max(curves))
-    for _ in range(50):
-        peak = (low + high) / 2
-        worth_a_day = np.mean([_worth_at(peak, curve) for curve in curves])
-        if worth_a_day * days_left >= share * (1 - 1e-9):
-            low = peak
-        else:
-            high = peak
+    for _ in range(8):
+        peaks = np.linspace(low, high, 65)
+        worth_a_day = np.mean([_worth_at(peaks[1:-1], curve) for curve in curves], axis=0)
+        worth_buying = np.count_nonzero(worth_a_day * days_left >= share * (1 - 1e-9))
+        low, high = peaks[worth_buying : worth_buying + 2].tolist()
     return high
 
 

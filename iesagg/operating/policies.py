@@ -1,6 +1,6 @@
 """Run one meter through the period, step by step, on what its operator could have known."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,18 +8,15 @@ import numpy as np
 from iesagg.model.ledger import METER
 from iesagg.model.site import fixed_demand
 from iesagg.operating.costs import with_refill
-from iesagg.operating.forecast import PAST, Outlook
+from iesagg.operating.forecast import Outlook
 from iesagg.operating.horizon import Horizon, Trouble
+from iesagg.operating.learning import Curves
 from iesagg.operating.meter_setup import Setup
 from iesagg.operating.network import NetworkHorizon
-from iesagg.operating.peak_guess import SHARES
 from iesagg.operating.peaks import steer
 from iesagg.operating.reserve import RESERVE
 from iesagg.questions.baseline import has_given_flows
 from iesagg.questions.outcome import Outcome
-
-#: For each peak of a `Horizon`, its demand curve on each day on record that could have set it.
-Curves = Sequence[Mapping[int, np.ndarray]]
 
 
 class Run(NamedTuple):
@@ -29,26 +26,6 @@ class Run(NamedTuple):
     trouble: Sequence[Trouble] = ()
     #: Each day's guess of the first peak that the shared meter pays for, where one is made.
     guesses: np.ndarray | float = np.nan
-
-
-def learn_peaks(setup: Setup, today: int | None = None) -> Curves:
-    """For each day on record, the peaks that it would have bought in hindsight at each price.
-
-    On/off decisions are relaxed. A day's curve depends on no later day. If only ``today``
-    is to be run, the days before it will do.
-    """
-    if not setup.case.charged or setup.whole_period:
-        return []
-    horizon = Horizon(setup, days=1, today=today or 0)
-    curves: list[dict[int, np.ndarray]] = [{} for _ in horizon.steered]
-    days = setup.record.days if today is None else range(today - PAST, today)
-    for day in filter(setup.record.complete, days):
-        happened = setup.record.happened(day)
-        bought_kw = np.maximum.accumulate(horizon.peaks_in_hindsight(day, SHARES))
-        for k, peak in enumerate(horizon.steered):
-            if peak.term.counts(setup.seen(day, happened)).any():
-                curves[k][day] = bought_kw[:, k]
-    return curves
 
 
 def operate(setup: Setup, curves: Curves, policy: str) -> Run:
@@ -80,7 +57,9 @@ def begin_day(horizon: Horizon, day: int, curves: Curves, policy: str) -> float:
     """Steer each peak, and begin the day. Return the guess of the shared meter's first peak."""
     days = range(day, min(day + horizon.days, horizon.end))
     peaks = horizon.steered
-    steerings = [steer(peak.calendar, curves[k], days, policy) for k, peak in enumerate(peaks)]
+    steerings = [
+        steer(peak.calendar, curves.get(k, {}), days, policy) for k, peak in enumerate(peaks)
+    ]
     horizon.begin(day, steerings)
     return steerings[0].guess_kw if peaks and peaks[0].owner == METER else np.nan
 

@@ -10,6 +10,7 @@ from iesagg.case.settings import Period
 from iesagg.files.state import wall_time
 from iesagg.operating.horizon import Horizon
 from iesagg.operating.known import Known
+from iesagg.operating.network import NetworkHorizon
 from iesagg.operating.state import Label
 
 
@@ -33,6 +34,10 @@ def remarks(
         first = wall_time(rows["time"].iloc[0], period)
         sentence = _failure(str(kind), str(site), str(what), rows["kwh"].sum(), first)
         (notes if kind == "missed" else cautions).append(sentence)
+    if isinstance(horizon, NetworkHorizon) and (breach := horizon.first_breach(times)):
+        time, limit = breach
+        when = f"{wall_time(time, period):%Y-%m-%d %H:%M}"
+        cautions.append(f"By the power flow, the schedule breaks the {limit}, first at {when}.")
 
     if known.unmeasured:
         names = listed(known.unmeasured, "series")

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,8 +19,9 @@ from iesagg.model.sizes import as_built
 from iesagg.operating.agreement import Agreement, agreement_of
 from iesagg.operating.horizon import Horizon, Trouble
 from iesagg.operating.known import Known, known_at
+from iesagg.operating.learning import Curves, recall_peaks
 from iesagg.operating.meter_setup import Outside, Setup, needs_whole_period, only
-from iesagg.operating.policies import Curves, Rolling, begin_day, horizon_for, learn_peaks
+from iesagg.operating.policies import Rolling, begin_day, horizon_for
 from iesagg.operating.readings import checked, completed
 from iesagg.operating.remarks import remarks
 from iesagg.operating.state import (
@@ -117,7 +119,7 @@ def schedule(
             given.setdefault(label, 0.0)
     values = completed(given, needed, horizon, name, begins)
 
-    curves = learn_peaks(setup, known.day)
+    curves = recall_peaks(setup, known.day)
     begin_day(horizon, known.day, curves, "rolling")
     start_from(horizon, known.step, model, values)
     try:
@@ -190,13 +192,23 @@ def _setup(known: Known, inside: Sequence[str], agreement: Agreement) -> Setup:
             "has happened, which no state holds. A backtest can run them, but a schedule cannot."
         )
     days = known.case.window(range(known.day, min(known.day + 2, known.case.days))).trimmed
-    wires = region_wires(days, but=inside)
-    outside = Outside(wires)
-    if days.enforced:
-        alone_kw = None if days.enforced_strictly else usual_draw(days).to_numpy()
-        outside = Outside(wires or bare_wires(days, but=inside), days, alone_kw)
+    try:
+        wires = region_wires(days, but=inside)
+        outside = Outside(wires)
+        if days.enforced:
+            alone_kw = None if days.enforced_strictly else partial(_drawn_alone, days)
+            outside = Outside(wires or bare_wires(days, but=inside), days, alone_kw)
+    except Infeasible as error:
+        raise Infeasible(f"The limits count a site outside the cluster, too. {error}") from None
     setup = Setup.of(ours, outside, exact=True, levels=agreement.levels)
     return setup._replace(record=known.record.of(setup.record.names))
+
+
+def _drawn_alone(case: Case) -> np.ndarray | None:
+    try:
+        return usual_draw(case).to_numpy()
+    except Infeasible:
+        return None
 
 
 def _as_planned(horizon: Horizon) -> dict[Label, float]:

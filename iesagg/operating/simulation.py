@@ -13,9 +13,10 @@ from iesagg.model.sizes import Shares, annuities, as_built, shares_in
 from iesagg.operating.agreement import Agreement
 from iesagg.operating.costs import with_capital
 from iesagg.operating.horizon import Trouble
+from iesagg.operating.learning import learn_peaks
 from iesagg.operating.levels import StoredKwh, final_levels
 from iesagg.operating.meter_setup import Outside, Setup, only, unscreened
-from iesagg.operating.policies import Run, learn_peaks, operate
+from iesagg.operating.policies import Run, operate
 from iesagg.operating.resorts import MOVERS
 from iesagg.planning.hindsight import Hindsight, hindsight
 from iesagg.planning.least_cost import LeastCost, least_cost
@@ -212,7 +213,7 @@ def _outside(case: Case, inside: Case, perfect: Foreseen) -> Outside:
         return Outside(wires)
     alone_kw = None
     if perfect.baselines is not None and not case.enforced_strictly:
-        alone_kw = perfect.baselines.draw.to_numpy()
+        alone_kw = perfect.baselines.draw.to_numpy
     network = as_built(case, perfect.built_everywhere).trimmed
     return Outside(wires or bare_wires(case, but=names), network, alone_kw)
 

@@ -1,6 +1,6 @@
 """A solver for model predictive control: it plans the same model again as its steps are run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -47,10 +47,13 @@ class RollingSolver(Solver):
         if forgets:
             self._row_step = np.where(self._row_reach >= 0, self._row_reach, np.inf)
         self._built_limits = np.array([program.row_lower, program.row_upper])
+        # Whether the costs have set the solver's scale since the last `release`.
+        self._is_scaled = False
 
     def release(self) -> None:
         """Undo every pin, bound and `do_without`. The next solve still starts from the last."""
         program = self.program
+        self._is_scaled = False
         self._bounds = self._built_bounds.copy()
         self._send_bounds(np.arange(len(program.lower), dtype=np.int32))
         lower, upper = self._built_limits
@@ -60,6 +63,11 @@ class RollingSolver(Solver):
     def do_without(self, constraints: Components) -> None:
         """Lift some constraints."""
         self.set_limits(constraints, -np.inf, np.inf)
+
+    def reader_of(self, expressions: Iterable[Any]) -> Callable[[Solution], np.ndarray]:
+        """As `evaluate`, for expressions that are read again and again."""
+        linear = self.program.linear(expressions)
+        return lambda solution: linear.matrix @ solution.values + linear.constants
 
     def state_after(self, solution: Solution, step: int) -> np.ndarray:
         """The value of each of the model's declared states at the end of a step."""
@@ -142,10 +150,13 @@ class RollingSolver(Solver):
 
     def _aim_at(self, cost: Objective, penalties: Objective) -> None:
         # Penalties are far above any real cost, so they must not set the solver's scale.
-        self.program.set_objective(cost.costs / MAGNIFIED)
+        program = self.program
+        if not self._is_scaled:
+            program.set_objective(cost.costs / MAGNIFIED)
+            self._is_scaled = True
         costs = cost.costs + penalties.costs
-        priced = np.flatnonzero((costs != 0) | (cost.costs != 0)).astype(np.int32)
-        self.program.set_costs(priced, costs[priced])
+        changed = np.flatnonzero(costs != program.costs).astype(np.int32)
+        program.set_costs(changed, costs[changed])
 
     def _pin_past(self, earlier: Solution, past: np.ndarray, now: int) -> None:
         program = self.program

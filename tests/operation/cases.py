@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from iesagg import make_case
+from iesagg.operating.learning import learn_peaks
 from iesagg.operating.meter_setup import Outside, Setup
-from iesagg.operating.policies import learn_peaks, operate
+from iesagg.operating.policies import operate
 from tests.examples import device, random_case
 
 CAUSAL = ["day_ahead", "rolling"]
