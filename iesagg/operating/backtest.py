@@ -170,7 +170,7 @@ def _on_the_network(case: Case, plans: dict[str, Plan]) -> tuple[pd.DataFrame | 
     except Infeasible as error:
         return None, [f"The network was not checked, since a site outside has no baseline. {error}"]
     violations = pd.concat(flow.violations.assign(policy=policy) for policy, flow in flows.items())
-    breach = flows["rolling"].breach("what rolling does")
+    breach = flows["rolling"].breach("the rolling plan")
     if breach and case.enforced and not case.enforced_strictly:
         breach += " Where standing alone breaks a limit, it aims only to load that no more."
     return violations, [breach] if breach else []

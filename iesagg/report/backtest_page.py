@@ -46,6 +46,7 @@ def render(result: Backtest, summary: dict[str, Any]) -> str:
         worst_date=case.dates[day],
         **_worst_day_table(result),
         **_payments(result),
+        owner_rows=_owner_rows,
         owners={
             name: Money.fitting(case, gain)
             for name, gain in result.settlement["gain_per_day"].items()
@@ -81,3 +82,19 @@ def _payments(result: Backtest) -> dict[str, Any]:
         "community_payments": [*fixed.iterrows(), *community],
         "decimals": money.decimals,
     }
+
+
+def _owner_rows(row: pd.Series, money: Money) -> list[tuple[str, dict[str, float]]]:
+    """From what a site pays in the cluster, part by part, to its gain."""
+    parts = {
+        "Its own costs, and what it takes and gives": row["bill_per_day"]
+        - row["operating_per_day"],
+        "What the prices leave of the invoice": row["operating_per_day"],
+        "Joining": row["joining_cost_per_day"],
+        "Transfer": -row["transfer_per_day"],
+    }
+    shown = {label: amount for label, amount in parts.items() if money.rounded(amount)}
+    shown["In all, in the cluster"] = row["pays_per_day"]
+    shown["Alone"] = row["alone_per_day"]
+    shown["Gain"] = row["gain_per_day"]
+    return [(label, {"amount": amount * money.days}) for label, amount in shown.items()]

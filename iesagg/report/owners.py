@@ -7,6 +7,7 @@ import pandas as pd
 
 from iesagg.case.messages import listed
 from iesagg.model.ledger import COMMUNITY
+from iesagg.planning.bills import shared_kw
 from iesagg.planning.recommendation import Recommendation
 from iesagg.questions.cautions import SLIGHT
 from iesagg.report import advice
@@ -82,7 +83,7 @@ def _trade(result: Recommendation) -> pd.DataFrame:
     draw = result.flows["draw_kw"].unstack()[sites]
     price = result.flows["price"].unstack()[sites]
     imported = result.plan.grid["import_kw"]
-    shared = (draw.clip(lower=0).sum(axis=1) - imported).clip(lower=0)
+    shared = shared_kw(case, draw)
 
     # At its own meter, a site pays its network charge on top of the internal price too.
     buy = pd.DataFrame(index=draw.index, columns=sites, dtype=float)
@@ -96,9 +97,9 @@ def _trade(result: Recommendation) -> pd.DataFrame:
         ("take", draw.clip(lower=0), buy),
         ("give", -draw.clip(upper=0), sell),
     ):
-        shared_kw = kw.mul(shared / kw.sum(axis=1).replace(0, np.inf), axis=0)
+        part_kw = kw.mul(shared / kw.sum(axis=1).replace(0, np.inf), axis=0)
         table[f"{way}_kwh"] = 24 * kw.mean()
-        table[f"{way}_shared_kwh"] = 24 * shared_kw.mean()
+        table[f"{way}_shared_kwh"] = 24 * part_kw.mean()
         table[f"{way}_price"] = (kw * price).sum() / kw.sum()
         table[f"{way}_grid_price"] = (kw * grid_price).sum() / kw.sum()
     table["at_peak_kw"] = draw[imported >= (1 - SLIGHT) * imported.max()].mean()
@@ -128,6 +129,7 @@ def _by_sharing(
     else:
         verdict = "Sharing changes none of its costs."
     reasons = [joined([verdict, _items_in_words(falls, money)]), *_flows_in_words(result, trade)]
+    reasons.append(_through_pipes(result, name))
     if falls.get("peak", 0) > 0:
         reasons.append(_at_the_peak(result, trade))
     if falls.get("capital", 0) > 0:
@@ -198,6 +200,18 @@ def _flows_in_words(result: Recommendation, trade: pd.Series) -> list[str]:
     if trade["give_kwh"] > least_kwh:
         said.append(sentences("give", "to", "earns", "pay"))
     return said
+
+
+def _through_pipes(result: Recommendation, name: str) -> str:
+    if not result.case.pipes:
+        return ""
+    own = result.pipes[result.pipes["site"] == name]
+    others = result.pipes[result.pipes["to"] == name]
+    sends = own["out_kwh_per_day"].sum() + others["back_kwh_per_day"].sum()
+    is_sent = own["back_kwh_per_day"].sum() + others["out_kwh_per_day"].sum()
+    ways = {"sends": sends, "is sent": is_sent}
+    said = listed([f"{way} {kwh:,.1f} kWh" for way, kwh in ways.items() if round(kwh, 1) > 0])
+    return f"Through pipes, it {said} a day." if said else ""
 
 
 def _at_the_peak(result: Recommendation, trade: pd.Series) -> str:

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+import iesagg
 from iesagg import load_results, write_results
 from iesagg.operating.backtest import backtest
 from iesagg.report.console import headline
@@ -86,3 +87,16 @@ def test_the_worst_day_adds_up_by_row_and_by_column(result, tmp_path):
     assert table.iloc[-1, 2] == pytest.approx(extra, abs=0.03)
     assert f"costs {cells[-1][2]} CNY more" in words(page.select_one("#worst-day"))
     assert "day_ahead" not in words(page.body) + " ".join(headline(result))
+
+
+def test_a_member_that_loses_under_an_agreed_plan_is_named_at_the_top(tmp_path):
+    """The wind was to save 24 a day, of which B pays A a fixed 6. Only a tenth of it blows."""
+    case = tiny(device("electric_load", 30), device("wind", 10, "B"), tariff={"export_price": 0.9})
+    calm = case.with_devices(case.devices.assign(power_kw=[30, 1]))
+    result = backtest(calm, plan=iesagg.plan(case))
+    page = page_of(result, tmp_path)
+    assert "But B would pay more than alone" in headline(result)[0]
+    assert "caution" in page.select_one("#verdict")["class"]
+    gains, loses = (words(part) for part in page.select(".owner"))
+    assert "A saves 6.00 CNY a day" in gains and "B loses 3.60 CNY a day" in loses
+    assert "The plan expected it to gain 18.00" in loses
