@@ -130,6 +130,17 @@ def test_plan_and_backtest_read_the_two_costs_from_the_files(iesagg, case, tmp_p
     assert table.savings_per_day["perfect"] == approx(results["summary"]["savings_per_day"])
 
 
+def test_the_district_is_the_papers_case_in_january_with_nine_whole_pipes(iesagg, tmp_path):
+    assert iesagg("init", tmp_path, "--example", "district")[0] == 0
+    district = package.load_case(tmp_path)
+    assert district.pipes == district.whole_units and len(district.pipes) == 9
+    assert "pipes are assumed" in (tmp_path / "README.md").read_text()
+    paper = package.example().replace(period={"start": "2016-01-01", "days": 31})
+    assert district.times.equals(paper.times)
+    for site in paper.sites:
+        assert district.site(site.name).devices[: len(site.devices)] == site.devices
+
+
 def test_the_priced_example_is_the_papers_case_with_two_costs(iesagg, tmp_path):
     priced = package.example().replace(tariff={"demand_charge": 36})
     priced = priced.with_sites(joining_cost_per_day=300)

@@ -17,6 +17,9 @@ from iesagg.case.settings import RATES, Settings, Tariff
 from iesagg.case.wall_clock import on_the_wall, standard_offset, steps_at, summer_shift
 from iesagg.errors import InputError
 
+#: Of up to so many whole units, the best choice is found whatever ``[solver] gap`` says.
+FEW_UNITS = 4
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CaseData:
@@ -97,6 +100,16 @@ class CaseData:
     def pipes(self) -> list[tuple[str, Device]]:
         """The pipes, each with its owner's name."""
         return [(site.name, d) for site in self.sites for d in site.devices if d.family == "pipe"]
+
+    @property
+    def whole_units(self) -> list[tuple[str, Device]]:
+        """Those of the `options` that have a fixed cost or a least size."""
+        return [(site, device) for site, device in self.options if device.is_whole_unit]
+
+    @property
+    def unit_gap(self) -> float:
+        """The gap within which a search over whole units may end. Of a few, the best is proven."""
+        return self.settings.solver.gap if len(self.whole_units) > FEW_UNITS else 0.0
 
     @property
     def has_readers_code(self) -> bool:

@@ -16,8 +16,10 @@ RENEWABLES = kinds_of("renewable")
 PROFILES = ("profile", "efficiency_profile", "availability_profile")
 #: The columns that bring on/off decisions.
 SWITCHES = ("min_load", "start_cost", "exclusive")
+#: The columns that make an optional device a whole unit.
+WHOLE = ("fixed_cost", "min_share")
 OWN_CHARGES = ("network_charge", "demand_charge")
-_GROW_WITH_SIZE = ("power_kw", "energy_kwh", "ramp_kw_per_min", "capital_cost")
+_GROW_WITH_SIZE = ("power_kw", "energy_kwh", "ramp_kw_per_min")
 _NEEDED = {
     "profile": "a profile: the name of a series",
     "to": "a far end. In the column to, name the candidate that it leads to",
@@ -66,6 +68,9 @@ class Device(Frozen):
     exclusive: bool = False
     departure_hour: float | None = Field(default=None, ge=0, lt=24)
     optional: bool = False
+    #: What an optional device costs if any of it is built, and the least share that can be.
+    fixed_cost: float = Field(default=0.0, ge=0, le=1e15)
+    min_share: float = Field(default=0.0, ge=0, le=1)
     #: The candidate at the far end of a pipe.
     to: str | None = None
     _spec: Kind = PrivateAttr()
@@ -89,11 +94,22 @@ class Device(Frozen):
         """The series that it uses, by the column that names each."""
         return {column: name for column in PROFILES if (name := getattr(self, column))}
 
+    @property
+    def is_whole_unit(self) -> bool:
+        """Whether to build it at all is a yes-or-no decision."""
+        return any(getattr(self, column) for column in WHOLE)
+
+    def investment(self, share: float) -> float:
+        """What it costs to build this share of it."""
+        return share * self.capital_cost + (self.fixed_cost if share > 0 else 0.0)
+
     def built(self, share: float) -> "Device":
         """An optional device as an ordinary one, at this share of its largest size."""
         sizes = {name: getattr(self, name) for name in _GROW_WITH_SIZE}
         scaled = {name: share * size for name, size in sizes.items() if size is not None}
-        return self.model_copy(update=scaled | {"optional": False})
+        dropped = ("optional", *WHOLE) if share > 0 else ("optional", *WHOLE, *SWITCHES)
+        defaults = {name: Device.model_fields[name].default for name in dropped}
+        return self.model_copy(update=scaled | defaults | {"capital_cost": self.investment(share)})
 
     @field_validator("kind")
     @classmethod
@@ -109,6 +125,11 @@ class Device(Frozen):
         self._spec = KINDS[self.kind]
         if self.optional:
             self._check_option()
+        elif whole := [column for column in WHOLE if getattr(self, column)]:
+            raise ValueError(
+                f"{whole[0]} is only for a device that may be built. Write yes in the column "
+                f"optional, or leave {whole[0]} empty."
+            )
         for column, field in Device.model_fields.items():
             if getattr(self, column) != field.default and not self.spec.has(column):
                 raise ValueError(f"{column} does not apply to {self.kind}. Leave it empty.")
@@ -140,15 +161,22 @@ class Device(Frozen):
     def _check_option(self) -> None:
         if self.family in ("load", "vehicles"):
             raise ValueError(f"{self.kind} is a load, which must be met, so it cannot be optional.")
+        if self.fixed_cost and not self.capital_cost:
+            raise ValueError(
+                "an optional device needs a capital_cost beside its fixed_cost. If it comes in one "
+                "size only, write its whole price as capital_cost, and 1 as min_share."
+            )
         if not (self.capital_cost and self.lifetime_years and self.power_kw):
             raise ValueError(
                 "an optional device needs power_kw, capital_cost and lifetime_years above zero. "
                 "Give those of the largest one that could be built."
             )
-        if switches := [column for column in SWITCHES if getattr(self, column)]:
+        switches = [column for column in SWITCHES if getattr(self, column)]
+        if switches and self.min_share < 1:
             raise ValueError(
-                f"an optional device cannot have {switches[0]}, since on/off terms do not scale "
-                "with its size. Leave one of the two empty."
+                f"an optional device cannot have {switches[0]} at any size, since on/off terms do "
+                "not scale with it. Write 1 as its min_share, so that it is built whole or not at "
+                "all, and give each size on offer a row."
             )
 
 

@@ -29,7 +29,7 @@ FAMILIES = {
     "pipe": Family(("to",), ("cost_per_kwh", "efficiency", "exclusive")),
     "own": Family((), (*_RUNNING, *_EFFICIENCY, *_LEVELS, "profile", "energy_kwh")),
 }
-_CAPITAL = ("capital_cost", "lifetime_years", "optional")
+_CAPITAL = ("capital_cost", "lifetime_years", "optional", "fixed_cost", "min_share")
 _OF_EVERY_FAMILY = ("kind", "power_kw", "name", "availability_profile", *_CAPITAL)
 #: ``devices.csv`` has an efficiency for each of these.
 _RECOVERABLE = ("heat", "cooling")

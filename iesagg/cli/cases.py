@@ -12,7 +12,9 @@ from iesagg.cli.steps import read_case, warn
 
 def init(
     directory: Annotated[Path, typer.Argument(help="A new or empty folder.")],
-    example: Annotated[str, typer.Option(metavar="NAME", help="paper, priced or homes.")] = "paper",
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="paper, priced, district or homes.")
+    ] = "paper",
 ) -> None:
     """Make a copy of a bundled case to edit."""
     iesagg.init_case(directory, example)

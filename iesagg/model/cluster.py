@@ -144,6 +144,16 @@ class Cluster:
         candidates = [Player([block], [block.owner]) for block in self.model.site.values()]
         return [*candidates, Player(community, [COMMUNITY, *self.fixed])]
 
+    @cached_property
+    def whole_units(self) -> list[Installed]:
+        """The optional devices that have a fixed cost or a least size."""
+        return [installed for installed in self.devices if installed.device.is_whole_unit]
+
+    @cached_property
+    def bits(self) -> list[pyo.Var]:
+        """Whether each of those is built."""
+        return [unit.block.chosen for unit in self.whole_units]
+
     @property
     def counts_sharing(self) -> bool:
         return counts_sharing(self.case)

@@ -2,6 +2,9 @@
 
 A linear device at half its size is the same block with every constant halved. So any family's
 block, or a reader's own, is made optional by multiplying its constants by the share.
+
+A *whole unit* has a bit as well, which says whether any of it is built. The bit pays the fixed
+cost, and keeps the share either at zero or between ``min_share`` and 1.
 """
 
 from collections.abc import Callable, Mapping
@@ -40,7 +43,7 @@ def annuity(case: Case, device: Device) -> float:
 def annuities(case: Case, shares: Shares) -> pd.Series:
     """What each site pays a day for these shares of its optional devices."""
     paid = [
-        (site, annuity(case, device) * shares.get((site, device.name), 0))
+        (site, annuity(case, device.built(shares.get((site, device.name), 0.0))))
         for site, device in case.options
     ]
     return pd.DataFrame(paid, columns=["site", "capital"]).groupby("site")["capital"].sum()
@@ -50,10 +53,16 @@ def make_optional(block: pyo.Block, device: Device, span: Span, owner: str) -> N
     """Scale a finished block by ``size``, the kW that are built, and book their annuity."""
     variables = list(block.component_objects(pyo.Var))
     constraints = list(block.component_data_objects(pyo.Constraint, active=True))
-    if any(member.is_integer() for variable in variables for member in variable.values()):
-        raise InputError(f"The {device.name} of {owner} has switches, so it cannot be optional.")
+    has_switches = any(each.is_integer() for variable in variables for each in variable.values())
+    if has_switches and device.min_share < 1:
+        raise InputError(
+            f"The {device.name} of {owner} has switches, so it cannot be optional at any size. "
+            "Write 1 as its min_share, so that it is built whole or not at all."
+        )
 
     share = _declare_size(block, device, span, owner) / device.power_kw
+    if device.is_whole_unit:
+        _declare_bit(block, device, span, owner)
     block.scaled = pyo.ConstraintList()
     for constraint in constraints:
         least, body, most = constraint.to_bounded_expression()
@@ -88,6 +97,17 @@ def _declare_size(block: pyo.Block, device: Device, span: Span, owner: str) -> A
     block.kw = pyo.Var(bounds=(0, None))
     block.in_use = pyo.Constraint(expr=block.kw == size - block.unused)
     return block.kw
+
+
+def _declare_bit(block: pyo.Block, device: Device, span: Span, owner: str) -> None:
+    """Declare whether any of the device is built, and book the annuity of its fixed cost."""
+    block.chosen = pyo.Var(domain=pyo.Binary)
+    most_kw = device.power_kw * block.chosen
+    block.only_if_chosen = pyo.Constraint(expr=block.kw <= most_kw)
+    if device.min_share:
+        block.least_size = pyo.Constraint(expr=block.kw >= device.min_share * most_kw)
+    per_day = annuity(span.period, device) * device.fixed_cost / device.capital_cost
+    span.ledger.add(owner, lambda t: block.chosen, capital=per_day / span.period.steps_per_day)
 
 
 def _scaled(expression: Any, share: Any) -> Any:
@@ -144,7 +164,8 @@ def shares_in(case: Case, dispatch: pd.DataFrame | None) -> dict[tuple[str, str]
     for site, device in case.options:
         if (site, device.name) in built_kw:
             share = float(built_kw[site, device.name] / device.power_kw)
-            shares[site, device.name] = min(share, 1.0) if share > 1e-9 else 0.0
+            is_built = share > max(1e-9, device.min_share / 2)
+            shares[site, device.name] = min(max(share, device.min_share), 1.0) if is_built else 0.0
     return shares
 
 

@@ -9,7 +9,7 @@ has to solve every group, and proves nothing of those that it has no time for.
 """
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -18,13 +18,15 @@ import numpy as np
 from iesagg.case import Case
 from iesagg.model.links import hands_on, links
 from iesagg.questions.baseline import baselines
-from iesagg.sharing.appraisal import Appraisal, appraise, joined
+from iesagg.sharing.appraisal import Appraisal, appraise, gives_cuts, joined
 from iesagg.sharing.blends import cut_of_blend, two_blends
 from iesagg.sharing.conditions import Conditions
+from iesagg.sharing.costing import has_model_of_its_own
 from iesagg.sharing.daily_cuts import DailyCut, best_mix
 from iesagg.sharing.games import every_coalition
 from iesagg.sharing.groups import Cut, Group, Requirement, by_player
-from iesagg.solving.masters import best_subset
+from iesagg.sharing.unit_cuts import floors_of, only_with_members, slopes_of
+from iesagg.solving.masters import BitCuts, best_subset, least_floor
 from iesagg.solving.period import stretches
 from iesagg.solving.workers import spread
 from iesagg.tolerance import NOISE, Scale
@@ -66,6 +68,8 @@ class GroupCosts:
     daily: list[DailyCut] = field(default_factory=list)
     #: False once a round of blends has settled too few groups, as when some really would gain.
     blends_help: bool = True
+    #: The groups whose search has ended at a cutoff.
+    cut_off: frozenset[Group] = frozenset()
 
     @classmethod
     def of(cls, conditions: Conditions) -> "GroupCosts":
@@ -82,7 +86,7 @@ class GroupCosts:
     @property
     def gap(self) -> float:
         """The share of the savings within which a search over groups may end."""
-        return self.case.settings.solver.gap if self.case.switched else 0.0
+        return self.case.settings.solver.gap if self.case.switched else self.case.unit_gap
 
     def deadline(self) -> float:
         """When, by ``time.monotonic``, a search that begins now should solve no more groups."""
@@ -124,6 +128,10 @@ class GroupCosts:
             return np.inf
         if not self.cuts:
             return -np.inf
+        if self.case.whole_units:
+            floors = floors_of(self.case, self.cuts, group)
+            free = np.ones(len(self.case.whole_units))
+            return least_floor(floors, 0 * free, free) / self.case.days
         return float(Cut.stack(self.cuts).at(group).max(axis=0).sum())
 
     def blamed(self, group: Group) -> tuple[str, ...]:
@@ -140,21 +148,63 @@ class GroupCosts:
 
     # Learning more
 
-    def solve(self, groups: Iterable[Group]) -> None:
-        """Solve those of these groups that are new, and keep their cuts."""
+    def solve(self, groups: Iterable[Group], cutoffs: Mapping[Group, float] | None = None) -> None:
+        """Solve those of these groups that are new, and keep their cuts.
+
+        A search over whole units ends early, and leaves its group unsolved, once its cuts show
+        that the group costs more than its cutoff. That is tried once for each group.
+        """
         new = [group for group in dict.fromkeys(groups) if group not in self.solved]
+        if self.case.unit_gap and self.conditions.cluster_limits:
+            self._solve_without_limits(new)
+        cutoffs = {g: cost for g, cost in (cutoffs or {}).items() if self._may_cut_off(g)}
         parts = stretches(self.case)
         tasks = []
         for group in new:
             alone = self.cost_alone(group) * self.case.days
+            for_units = self._floors(group), cutoffs.get(group, np.inf) * self.case.days
             for part, days in enumerate(parts):
                 near = self._start(group.players, part)
-                tasks.append((self.conditions, group, days, near, alone))
+                tasks.append((self.conditions, group, days, near, alone, *for_units))
         results = iter(spread(appraise, tasks))
         for group in new:
             appraisal = joined([next(results) for _ in parts])
-            self.solved[group] = appraisal
+            if group in cutoffs and not appraisal.feasible:
+                self.cut_off |= {group}
+            else:
+                self.solved[group] = appraisal
             self.learn(appraisal.cut, appraisal.daily)
+            self.cuts += appraisal.more_cuts
+
+    def _may_cut_off(self, group: Group) -> bool:
+        has_cuts_of_units = bool(self.case.whole_units) and gives_cuts(self.case, group)
+        return has_cuts_of_units and group not in self.cut_off
+
+    def _solve_without_limits(self, groups: Sequence[Group]) -> None:
+        """A search over many whole units is made first without the limits, whose cuts always hold.
+
+        Those leave little to search with the limits, or later for the same group as it leaves.
+        """
+        free = self.under(Conditions(self.case), lambda appraisal: appraisal.free)
+        known = {group for group, appraisal in self.earlier if appraisal.free}
+        wanted = [group for group in groups if gives_cuts(self.case, group) and group not in known]
+        free.solve(wanted)
+        for group in wanted:
+            self.earlier.append((group, free.solved[group]))
+            self.cuts += free.solved[group].cuts
+
+    def _floors(self, group: Group) -> BitCuts | None:
+        """What a search over a group's whole units can take as known.
+
+        The cluster's appraisals may be kept for other limits, so theirs must not lean on any.
+        """
+        if not self.case.whole_units or has_model_of_its_own(self.case, group):
+            return None
+        cuts = self.cuts
+        if self.conditions.cluster_limits:
+            every = [*self.solved.values(), *(appraisal for _, appraisal in self.earlier)]
+            cuts = [cut for known in every if known.free for cut in known.cuts]
+        return floors_of(self.case, cuts, group)
 
     def _start(self, shares: np.ndarray, part: int) -> np.ndarray | None:
         """Where to start the search for the capacities: at those of the most similar group.
@@ -242,7 +292,7 @@ class GroupCosts:
         dropped = [item for item in self.solved.items() if item[0] not in kept]
         earlier = self.earlier + dropped
         valid = [appraisal for _, appraisal in earlier if appraisal.free] + list(kept.values())
-        cuts = [appraisal.cut for appraisal in valid if appraisal.cut is not None]
+        cuts = [cut for appraisal in valid for cut in appraisal.cuts]
         return replace(
             self,
             conditions=conditions,
@@ -282,17 +332,20 @@ class GroupCosts:
         required = [*requirements, *barriers]
         players = len(values)
         weights = np.reshape([requirement.weights for requirement in required], (-1, players))
-        allowed = weights, np.array([requirement.most for requirement in required])
+        most = np.array([requirement.most for requirement in required])
         if self.cuts:
             # Costs are counted from the first cut, which leaves the master small differences.
-            first = self.cuts[0]
             cuts = Cut.stack(self.cuts)
-            above = (
-                (cuts.players - first.players) / self._unit,
-                (cuts.meter - first.meter) / self._unit,
-            )
-            objective = (values - first.total().players) / self._unit
-            constant = -float(first.total().meter)
+            slopes = cuts.players
+            if bits := len(self.case.whole_units):  # They are chosen beside the players.
+                slopes = slopes_of(self.case, cuts)
+                needs = only_with_members(self.case)
+                values = np.pad(values, (0, bits))
+                weights = np.vstack([np.pad(weights, ((0, 0), (0, bits))), needs])
+                most = np.pad(most, (0, len(needs)))
+            above = (slopes - slopes[0]) / self._unit, (cuts.meter - cuts.meter[0]) / self._unit
+            objective = (values - slopes[0].sum(axis=0)) / self._unit
+            constant = -float(cuts.meter[0].sum())
         else:
             above = np.empty((0, 0, players)), np.empty((0, 0))
             objective = np.where(around.players, 1.0, -1.0)
@@ -302,9 +355,9 @@ class GroupCosts:
         while len(found) < count:
             taken = [*self.solved, *excluded, *(prospect.group for prospect in found)]
             rows = np.reshape([group.players for group in taken], (-1, players))
-            best = best_subset(objective, above, allowed, rows)
+            best = best_subset(objective, above, (weights, most), rows)
             if best is None:
                 break
-            group = Group.of_players(self.case, best.chosen)
+            group = Group.of_players(self.case, best.chosen[:players])
             found.append(Prospect(group, best.bound * self._unit + constant))
         return found

@@ -24,11 +24,13 @@ from iesagg.sharing.conditions import Conditions
 from iesagg.sharing.costing import has_model_of_its_own, solver_for
 from iesagg.sharing.daily_cuts import DailyCut, daily_cut, leavers_rent
 from iesagg.sharing.groups import Cut, Group
+from iesagg.sharing.unit_cuts import period_cut
 from iesagg.solving.duals import Target, nearest_duals, prices_in, with_prices
 from iesagg.solving.labelled import Duals, Solution
 from iesagg.solving.period import relax
 from iesagg.solving.response import responses
 from iesagg.solving.solver import Solver
+from iesagg.solving.units import bits_in, holding
 from iesagg.tolerance import NOISE, Scale
 
 #: The nearest prices of more days than this at once take too long to find.
@@ -91,7 +93,10 @@ def internal_prices(
         duals = from_search
     else:
         assert solutions is not None
-        with solver.relaxed(_switches_to_hold(solver, days, solutions)):
+        with (
+            holding(solver, bits_in(solver, solutions).round()),
+            solver.relaxed(_switches_to_hold(solver, days, solutions)),
+        ):
             targets = _targets(solver, days)
             duals = nearest_duals(solver, days, solutions, targets, midway(solver, group.members))
     balances = solver.cluster.priced
@@ -119,7 +124,7 @@ def internal_prices(
     optimum = solutions if takes_a_search or duals.responses is not None else None
     best = responses(solver, days, duals, tolerance=least_tolerance(solver), optimum=optimum)
     rent = leavers_rent(solver, days, duals).sum()
-    cut = Cut(best.whole[None] / case.days, np.array([rent]) / case.days)
+    cut = period_cut(solver, duals, best.whole, rent)
     return replace(prices, cut=cut, daily=daily_cut(solver, days, duals, best.by_run))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from iesagg.case import Case
+from iesagg.case import Case, Device
 from iesagg.errors import Infeasible
 from iesagg.model.ledger import booked, money
 from iesagg.model.links import links
@@ -25,6 +25,8 @@ from iesagg.solving.workers import spread
 NEARLY = 0.01
 #: The sizes that are tried in the search for each end of that range.
 TRIALS = 3
+#: The least share of a whole unit that is tried. It still pays its fixed cost.
+TOKEN_SHARE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class Investments:
     #: if nothing is built or saved, if a site cannot run today, or for under 360 days.
     payback_years: float | None
     #: A row a kind: the members' ``power_kw`` of it. Anything from ``least_kw`` to ``most_kw``
-    #: adds at most 1 % to their cost, if the other kinds stay as planned.
+    #: adds at most 1 % to their cost, if the other kinds, and the whole units chosen, stay.
     ranges: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...] = ()
 
@@ -89,7 +91,7 @@ def _table(case: Case, in_plan: Shares, alone: Shares) -> pd.DataFrame:
             "share": share,
             "power_kw": share * device.power_kw,
             "energy_kwh": share * (device.energy_kwh or np.nan),
-            "capital_cost": share * device.capital_cost,
+            "capital_cost": device.investment(share),
             "alone_share": alone_share,
         }
         rows.append(row)
@@ -119,20 +121,33 @@ def _ranges(
         (site, device.name): device for site, device in case.options if site in group.members
     }
     kinds = [] if links(case) else list(dict.fromkeys(device.kind for device in devices.values()))
-    tasks = []
+    ends = {}
     for kind in kinds:
-        for share in 0.0, 1.0:
-            end = {key: share if devices[key].kind == kind else shares[key] for key in shares}
-            tasks.append((conditions, group, shares, end, cost, allowed))
-    reach = np.reshape(spread(_reach, tasks, "Other sizes"), (-1, 2))
+        for way in 0, 1:
+            moved = {k: _room(d, shares[k])[way] for k, d in devices.items() if d.kind == kind}
+            ends[kind, way] = {**shares, **moved}
+    tasks = [(conditions, group, shares, end, cost, allowed) for end in ends.values()]
+    reach = dict(zip(ends, spread(_reach, tasks, "Other sizes"), strict=True))
+
+    def kw_of(kind: str, sizes: Shares) -> float:
+        return sum(d.power_kw * sizes[key] for key, d in devices.items() if d.kind == kind)
 
     rows = []
-    for kind, (down, up) in zip(kinds, reach, strict=True):
-        keys = [key for key, device in devices.items() if device.kind == kind]
-        planned_kw = sum(devices[key].power_kw * shares[key] for key in keys)
-        room_kw = sum(devices[key].power_kw for key in keys) - planned_kw
-        rows.append([planned_kw * (1 - down), planned_kw, planned_kw + up * room_kw])
+    for kind in kinds:
+        planned_kw = kw_of(kind, shares)
+        least_kw, most_kw = (
+            planned_kw + reach[kind, way] * (kw_of(kind, ends[kind, way]) - planned_kw)
+            for way in (0, 1)
+        )
+        rows.append([least_kw, planned_kw, most_kw])
     return pd.DataFrame(rows, pd.Index(kinds, name="kind"), ["least_kw", "power_kw", "most_kw"])
+
+
+def _room(device: Device, share: float) -> tuple[float, float]:
+    """The least and the greatest share to try. A whole unit stays built, or stays unbuilt."""
+    if not device.is_whole_unit:
+        return 0.0, 1.0
+    return (min(max(device.min_share, TOKEN_SHARE), share), 1.0) if share else (0.0, 0.0)
 
 
 def _reach(

@@ -31,6 +31,8 @@ SHAPLEY_SOLVES = 8000
 PEAK_ROUNDS = 6
 #: A solve with tangents of the network counts as this many.
 NETWORK_SOLVE = 10
+#: The search over whole units takes about so many more solves for each.
+NODES_PER_UNIT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +157,7 @@ def _shapley_solves(found: LeastCost, settlement: Settlement) -> int:
     solves = 2 ** (len(found.plan.members) + 1) * case.days
     if len(stretches(case, shortest=True)) < case.days:
         solves *= PEAK_ROUNDS
+    solves *= 1 + NODES_PER_UNIT * len(case.whole_units)
     if settlement.limits.linearised:
         solves *= NETWORK_SOLVE
     return solves

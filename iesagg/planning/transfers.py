@@ -87,13 +87,15 @@ class Proof:
         self._deadline = costs.deadline()
         self._solved_before = len(costs.solved)
         self._solved_for_floors = 0
+        #: For each group of the next batch, the cost above which it is not tempted.
+        self._cutoffs: dict[Group, float] = {}
 
     def run(self, gains: np.ndarray) -> Transfers:
         """Settle the ``gains``, by player, which the bills alone would give."""
         with progress_bar("Groups", self._expected_solves()) as bar:
             batch = self._first_batch()
             while True:
-                self.costs.solve(batch)
+                self._solve(batch)
                 bar.update(len(batch))
                 split = self._split(gains)
                 paid = gains + split.transfers
@@ -111,6 +113,10 @@ class Proof:
         self.floors.solve_if_small()
         fairness = self.floors.judge(paid, tight)
         return Transfers(split.transfers, part, whole, core_is_empty, stand_ins, solved, fairness)
+
+    def _solve(self, batch: list[Group]) -> None:
+        self.costs.solve(batch, self._cutoffs)
+        self._cutoffs = {}
 
     def _expected_solves(self) -> int:
         every = 2 ** int(np.count_nonzero(self.in_play))
@@ -210,6 +216,7 @@ class Proof:
             sharpened = [group for group in batch if costs.sharpen(group)]
             if not sharpened:
                 break
+        self._cutoffs = {g: (costs.alone - paid) @ g.players - enough + costs.noise for g in batch}
         return batch, found[0].bound if found else -np.inf
 
     def _best_with_whole_cluster(self, paid: np.ndarray) -> Temptation:
@@ -220,7 +227,7 @@ class Proof:
             batch, unsolved = self._tempting(paid, required, gain)
             if not batch or self._is_spent():
                 return self._temptation(paid, required, unsolved)
-            self.costs.solve(batch)
+            self._solve(batch)
 
     def _temptation(
         self, paid: np.ndarray, required: list[Requirement], unsolved: float

@@ -89,7 +89,7 @@ def _solve(case: Case, days: range) -> _Alone:
     solver = Solver.of(case, case.candidates, case.community)
     name = case.sites[0].name
     try:
-        if case.days_apart and not links(case):
+        if case.days_apart and not (links(case) or case.whole_units):
             return _Alone(read(solver, _flattest_days(solver, days), case.window(days)))
         found = least_cost(solver, days, f"{name} alone")
         outcome = read(solver, dispatch(solver, days, found), case.window(days))

@@ -7,6 +7,9 @@ With on/off decisions, a group is first solved with its switches relaxed. Roundi
 off gives a cost that can be had, and responses with whole switches sharpen the cut (Lagrangian
 relaxation). Only where the two are further apart than ``[solver] gap`` of the group's savings
 does branch and bound take over.
+
+With whole units, all of that is done for the nodes of a search over their bits, and each of those
+gives a cut.
 """
 
 from collections.abc import Sequence
@@ -16,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
+from iesagg.case import Case
 from iesagg.errors import Infeasible
 from iesagg.model.limits import GRID_LIMITS
 from iesagg.questions.limits import limit_names, shadow_prices
@@ -23,12 +27,15 @@ from iesagg.sharing.conditions import Conditions
 from iesagg.sharing.costing import has_model_of_its_own, solver_for
 from iesagg.sharing.daily_cuts import DailyCut, daily_cut
 from iesagg.sharing.groups import Cut, Group, Requirement
+from iesagg.sharing.unit_cuts import period_cut
 from iesagg.solving.duals import least_excess
 from iesagg.solving.labelled import Found
+from iesagg.solving.masters import BitCuts
 from iesagg.solving.period import relax
 from iesagg.solving.response import responses
 from iesagg.solving.solver import Solver
 from iesagg.solving.switches import branch_and_bound, round_off
+from iesagg.solving.unit_search import Steps, UnitSearch
 from iesagg.tolerance import NOISE
 
 
@@ -45,6 +52,8 @@ class Appraisal:
     #: A cut for each part; and for a group that leaves, the same day by day.
     cut: Cut | None = None
     daily: DailyCut | None = None
+    #: The further cuts that a search over whole units has found.
+    more_cuts: tuple[Cut, ...] = ()
     #: Feasibility cuts: every group that keeps to the limits meets these, and this group does not.
     barriers: tuple[Requirement, ...] = ()
     #: The limits that bind or, if the cost is infinite, that cannot be held.
@@ -55,6 +64,10 @@ class Appraisal:
     @property
     def feasible(self) -> bool:
         return bool(np.isfinite(self.cost))
+
+    @property
+    def cuts(self) -> list[Cut]:
+        return [] if self.cut is None else [self.cut, *self.more_cuts]
 
     @property
     def free(self) -> bool:
@@ -71,17 +84,27 @@ class _Binding(NamedTuple):
 
 
 def appraise(
-    conditions: Conditions, group: Group, days: range, near: np.ndarray | None, alone: float
+    conditions: Conditions,
+    group: Group,
+    days: range,
+    near: np.ndarray | None,
+    alone: float,
+    floors: BitCuts | None = None,
+    cutoff: float = np.inf,
 ) -> Appraisal:
     """Solve a group over some days, starting from the capacities ``near``.
 
     ``alone`` is what its sites pay apart on those days. It sets the accuracy of the switches.
+    ``floors`` and ``cutoff`` are for a search over whole units, as in `UnitSearch`.
     """
     case = conditions.case
     solver = solver_for(conditions, group)
     is_shared_model = not has_model_of_its_own(case, group)
+    near = near if is_shared_model else None
+    if solver.cluster.bits:
+        return _WithUnits(conditions, solver, group, alone).appraise(near, floors, cutoff)
     try:
-        relaxation = relax(solver, days, near=near if is_shared_model else None)
+        relaxation = relax(solver, days, near=near)
     except Infeasible:
         return _shut_out(solver, group, is_shared_model)
     assert relaxation.duals is not None
@@ -90,8 +113,7 @@ def appraise(
     tolerance = _tolerance(solver, alone - relaxation.cost)
     found = round_off(solver, relaxation, tolerance)
     appraisal = Appraisal(limits=binding.names, holds_for_leavers=binding.also_for_leavers)
-    # With no member, a cut would take sizing every candidate, and is not worth that.
-    if is_shared_model and (group.members or not case.options):
+    if gives_cuts(case, group):
         cut, daily = _cuts(conditions, solver, group, days, relaxation, tolerance)
         appraisal = replace(appraisal, cut=cut, daily=daily)
         floor = case.days * float(cut.total().at(group))
@@ -104,6 +126,80 @@ def appraise(
             return Appraisal(cut=appraisal.cut)
         if conditions.cluster_limits:  # That search may have leant on the limits.
             appraisal = replace(appraisal, holds_for_leavers=False)
+    return _with_cost(appraisal, solver, found, days)
+
+
+class _WithUnits:
+    """The appraisal of a group whose model has whole units. Their period is in one part."""
+
+    def __init__(self, conditions: Conditions, solver: Solver, group: Group, alone: float) -> None:
+        self.conditions = conditions
+        self.solver = solver
+        self.group = group
+        self.alone = alone
+        self.days = range(conditions.case.days)
+        #: What each node that was solved has shown.
+        self.nodes: list[Appraisal] = []
+
+    def appraise(self, near: np.ndarray | None, floors: BitCuts | None, cutoff: float) -> Appraisal:
+        steps = Steps(self._relax, self._finish, self._tolerance)
+        try:
+            found = UnitSearch(self.solver, self.solver.cost, steps, floors).run(near, cutoff)
+        except Infeasible:
+            return self._shown()
+        return _with_cost(self._shown(), self.solver, found, self.days)
+
+    def _relax(self, near: np.ndarray | None) -> Found:
+        solver = self.solver
+        case = solver.case
+        try:
+            relaxation = relax(solver, self.days, near=near)
+        except Infeasible:
+            shut_out = _shut_out(solver, self.group, not has_model_of_its_own(case, self.group))
+            # Only the first node speaks for every choice of units.
+            self.nodes.append(replace(shut_out, barriers=()) if self.nodes else shut_out)
+            raise
+        assert relaxation.duals is not None
+        binding = _binding(solver, 0, shadow_prices(solver, relaxation.duals))
+        node = Appraisal(limits=binding.names, holds_for_leavers=binding.also_for_leavers)
+        if gives_cuts(case, self.group):
+            tolerance = _tolerance(solver, self.alone - relaxation.cost)
+            cut, _ = _cuts(self.conditions, solver, self.group, self.days, relaxation, tolerance)
+            node = replace(node, cut=cut)
+        self.nodes.append(node)
+        return relaxation
+
+    def _finish(self, relaxation: Found) -> Found:
+        tolerance = _tolerance(self.solver, self.alone - relaxation.cost)
+        found = round_off(self.solver, relaxation, tolerance)
+        if found.cost - found.bound > tolerance and self.conditions.cluster_limits:
+            self.nodes.append(Appraisal())  # That search may lean on the limits.
+        return branch_and_bound(self.solver, found, tolerance, "Switches")
+
+    def _tolerance(self, cost: float) -> float:
+        case = self.solver.case
+        gap = case.settings.solver.gap if self.solver.switched else case.unit_gap
+        return 0.9 * gap * abs(self.alone - cost)
+
+    def _shown(self) -> Appraisal:
+        """All that the nodes have shown, but for the cost."""
+        cuts = [node.cut for node in self.nodes if node.cut is not None]
+        return Appraisal(
+            cut=cuts[0] if cuts else None,
+            more_cuts=tuple(cuts[1:]),
+            barriers=tuple(barrier for node in self.nodes for barrier in node.barriers),
+            limits=tuple(sorted({name for node in self.nodes for name in node.limits})),
+            holds_for_leavers=all(node.holds_for_leavers for node in self.nodes),
+        )
+
+
+def gives_cuts(case: Case, group: Group) -> bool:
+    """With no member, a cut would take sizing every candidate, and is not worth that."""
+    return not has_model_of_its_own(case, group) and bool(group.members or not case.options)
+
+
+def _with_cost(appraisal: Appraisal, solver: Solver, found: Found, days: range) -> Appraisal:
+    case = solver.case
     is_closed = found.cost - found.bound <= NOISE * _size(appraisal.cut) * case.days
     least = found.cost if is_closed else found.bound
     kept = _worth_keeping(solver, found, days)
@@ -121,6 +217,7 @@ def joined(parts: Sequence[Appraisal]) -> Appraisal:
         found=tuple(found for part in parts for found in part.found),
         cut=Cut.concatenate(cuts) if len(cuts) == len(parts) else None,
         daily=DailyCut.concatenate(daily) if len(daily) == len(parts) else None,
+        more_cuts=tuple(cut for part in parts for cut in part.more_cuts),
         barriers=tuple(barrier for part in parts for barrier in part.barriers),
         limits=tuple(sorted({name for part in to_blame for name in part.limits})),
         holds_for_leavers=all(part.holds_for_leavers for part in parts),
@@ -162,8 +259,7 @@ def _cuts(
     best = responses(solver, days, relaxation.duals, tolerance=each, optimum=relaxation.solutions)
     # By strong duality the rest of the cost is the meter's rent, the same for every group.
     rent = relaxation.bound - best.relaxed @ group.players
-    period = conditions.case.days
-    cut = Cut(best.whole[None] / period, np.array([rent]) / period)
+    cut = period_cut(solver, relaxation.duals, best.whole, rent)
     if conditions.cluster_limits:
         return cut, None
     return cut, daily_cut(solver, days, relaxation.duals, best.by_run)

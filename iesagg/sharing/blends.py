@@ -12,6 +12,7 @@ from iesagg.sharing.conditions import Conditions
 from iesagg.sharing.costing import solver_for
 from iesagg.sharing.daily_cuts import leavers_rent
 from iesagg.sharing.groups import Cut, Group
+from iesagg.sharing.unit_cuts import period_cut
 from iesagg.solving.response import responses_to_shares
 
 #: A share below this is taken as none, which makes the programme smaller.
@@ -44,4 +45,4 @@ def cut_of_blend(
     except Infeasible:
         return None
     rent = leavers_rent(solver, days, duals).sum()
-    return Cut(best.relaxed[None] / case.days, np.array([rent]) / case.days)
+    return period_cut(solver, duals, best.relaxed, rent)

@@ -90,7 +90,7 @@ def least_costs(
             if starts is not None:
                 solver.warm_starts = starts
         try:
-            if solver is shared and not solver.switched:
+            if solver is shared and not (solver.switched or solver.cluster.bits):
                 found = relax(solver, days, near=capacities, cost_only=True)
                 capacities = found.capacities
             else:

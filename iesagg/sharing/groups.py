@@ -4,7 +4,7 @@ The *players* of a case are its candidates, in order, and last the community, wh
 fixed sites together. An array "by player" has its values in that order.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import NamedTuple, Self
@@ -116,17 +116,27 @@ class Cut:
     players: np.ndarray
     #: What the meter and its limits add at those prices, whoever is in.
     meter: np.ndarray
+    #: By whole unit, on the last axis: what building it adds. See `iesagg.sharing.unit_cuts`.
+    bits: np.ndarray | None = None
+
+    @classmethod
+    def _combined(cls, cuts: Sequence["Cut"], combine: Callable[..., np.ndarray]) -> Self:
+        bits = [cut.bits for cut in cuts if cut.bits is not None]
+        return cls(
+            combine([cut.players for cut in cuts]),
+            combine([cut.meter for cut in cuts]),
+            combine(bits) if len(bits) == len(cuts) else None,
+        )
 
     @classmethod
     def stack(cls, cuts: Sequence["Cut"]) -> Self:
         """Several cuts as one, along a new first axis."""
-        return cls(np.stack([cut.players for cut in cuts]), np.stack([cut.meter for cut in cuts]))
+        return cls._combined(cuts, np.stack)
 
     @classmethod
     def concatenate(cls, cuts: Sequence["Cut"]) -> Self:
         """Several cuts as one, along the first axis that they have."""
-        players = np.concatenate([cut.players for cut in cuts])
-        return cls(players, np.concatenate([cut.meter for cut in cuts]))
+        return cls._combined(cuts, np.concatenate)
 
     @property
     def candidates(self) -> np.ndarray:
@@ -148,11 +158,11 @@ class Cut:
 
     def total(self) -> Self:
         """The sum along the first axis: from a cut for each part of a period, one for the whole."""
-        return replace(self, players=self.players.sum(axis=0), meter=self.meter.sum(axis=0))
+        return self._combined([self], lambda terms: terms[0].sum(axis=0))
 
     def __getitem__(self, index: int | slice | Sequence[int] | tuple) -> Self:
         """Some of the cuts, chosen as ``meter[index]`` would choose them."""
-        return replace(self, players=self.players[index], meter=self.meter[index])
+        return self._combined([self], lambda terms: terms[0][index])
 
 
 class Requirement(NamedTuple):

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from iesagg.errors import Infeasible, InputError
 from iesagg.solving.labelled import Face
-from iesagg.solving.matrix import Matrix, Rows
+from iesagg.solving.matrix import Components, Matrix, Rows
 
 _Status = highspy.HighsModelStatus
 #: HiGHS's tolerances are absolute. A model of known size is shown to it at this size.
@@ -74,8 +74,12 @@ class Program(Matrix):
     whatever the units of power and money. Every method takes and gives the model's own units.
     """
 
-    def __init__(self, model: pyo.Block, size: float | None = None) -> None:
+    def __init__(
+        self, model: pyo.Block, size: float | None = None, fractional: Components = ()
+    ) -> None:
+        """The integers that are named ``fractional`` are left for the caller to make whole."""
         super().__init__(model)
+        self.integer[self.columns(fractional)] = False
         self._start(size)
 
     @classmethod

@@ -96,5 +96,7 @@ class Found(NamedTuple):
     duals: Duals | None = None
     #: Of a long period, the states with which each day begins, and last those with which it ends.
     states: np.ndarray | None = None
+    #: Whether each whole unit is built, if there are any.
+    bits: np.ndarray | None = None
     #: Of days that were solved as one programme, all their optima.
     face: Face | None = None

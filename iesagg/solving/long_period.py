@@ -19,6 +19,7 @@ from iesagg.solving.joined import Ends, Joined
 from iesagg.solving.labelled import Duals, Found, Objective, Solution
 from iesagg.solving.shared_capacities import NEAR, SharedCapacities
 from iesagg.solving.solver import Solver
+from iesagg.solving.units import fitted
 
 #: A programme of joined days may have so many columns.
 MOST_COLUMNS = 160_000
@@ -135,7 +136,7 @@ def _roll(solver: Solver, objective: Callable[[], Objective], capacities: np.nda
     states = solver.states
     ids = solver.capacities.ids
     free = np.full(states.count, np.nan)
-    held = capacities.copy()
+    held = fitted(solver, capacities)
     objectives = {}
     values: list[np.ndarray] = []
     prices = []

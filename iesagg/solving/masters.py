@@ -61,13 +61,14 @@ def best_subset(
     Its value is ``values @ x``, and its cost is a sum over parts. ``cuts`` holds slopes by cut,
     part and item, and constants by cut and part: a part costs the greatest of its
     ``slopes @ x + constants``, or zero if that is more. ``allowed`` holds a matrix, and the most
-    that ``matrix @ x`` may be. No row of ``excluded`` is chosen. It is ``None`` if none is left.
+    that ``matrix @ x`` may be. No ``x`` begins with a row of ``excluded``. It is ``None`` if none
+    is left.
     """
     slopes, constants = cuts
     matrix, most = allowed
     cut_count, parts, items = slopes.shape
     # A "no-good" row asks that x differs from an excluded subset in at least one item.
-    no_good = np.where(excluded, 1.0, -1.0)
+    no_good = np.pad(np.where(excluded, 1.0, -1.0), ((0, 0), (0, items - excluded.shape[1])))
     no_good_most = np.count_nonzero(excluded, axis=1) - 1
     # The variables are x, and then the cost of each part.
     on_items = np.vstack([slopes.reshape(-1, items), matrix, no_good])
@@ -87,6 +88,38 @@ def best_subset(
     except Infeasible:
         return None
     return Subset(program.values[:items] > 0.5, -program.bound)
+
+
+class BitCuts(NamedTuple):
+    """Lower bounds on one cost: it is at least each of ``levels + slopes @ bits``."""
+
+    levels: np.ndarray
+    slopes: np.ndarray
+
+
+def least_floor(floors: BitCuts, lower: np.ndarray, upper: np.ndarray) -> float:
+    """The least cost that the floors allow, for any whole bits within these bounds."""
+    if not len(floors.levels):
+        return -np.inf
+    levels = floors.levels + floors.slopes @ lower
+    slopes = floors.slopes[:, lower < upper]
+    base = float((levels + slopes.clip(max=0).sum(axis=1)).max())
+    if len(levels) == 1 or not slopes.any():
+        return base
+    # The variables are the free bits, and last the cost above the base.
+    unit = float(np.median(np.abs(slopes[slopes != 0]))) + 1e-6 * np.abs(slopes).max()
+    is_bit = np.arange(slopes.shape[1] + 1) < slopes.shape[1]
+    program = Program.from_arrays(
+        costs=np.where(is_bit, 0.0, 1.0),
+        matrix=np.column_stack([-slopes / unit, np.ones(len(levels))]),
+        rows=((levels - base) / unit, np.inf),
+        bounds=(0, np.where(is_bit, 1, np.inf)),
+        integer=is_bit,
+    )
+    program.stop_at(0.0, nodes=MAX_NODES)
+    program.branch_only(brief=True)
+    program.solve()
+    return base + unit * max(program.bound, 0.0)
 
 
 def best_weights(levels: np.ndarray, uses: np.ndarray) -> np.ndarray:

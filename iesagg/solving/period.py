@@ -15,6 +15,8 @@ from iesagg.solving.shared_capacities import SharedCapacities
 from iesagg.solving.solver import Solver
 from iesagg.solving.switches import best_switches
 from iesagg.solving.ties import preferred, preferred_of_joined
+from iesagg.solving.unit_search import Steps, UnitSearch
+from iesagg.solving.units import fitted, holding
 
 #: Gives the objective of the run that is loaded, if that is not its cost. It may set bounds too.
 ObjectiveOfRun = Callable[[], Objective] | None
@@ -70,16 +72,32 @@ def relax(
 def least_cost(
     solver: Solver, days: range, label: str = "", objective: ObjectiveOfRun = None
 ) -> Found:
-    """The least cost of these days: exactly, or with switches to within ``[solver] gap`` of it."""
-    return best_switches(solver, relax(solver, days, objective), label, objective)
+    """The least cost of these days: exactly, or with whole decisions within ``[solver] gap``."""
+    steps = Steps(
+        relax=lambda near: relax(solver, days, objective, near),
+        finish=lambda relaxation: best_switches(solver, relaxation, label, objective),
+        # Savings are a small difference between costs, so the units are held to a tenth of it.
+        tolerance=lambda cost: solver.case.unit_gap / 10 * abs(cost),
+    )
+    if not solver.cluster.bits:
+        return steps.finish(steps.relax(None))
+    return UnitSearch(solver, objective() if objective else solver.cost, steps).run()
 
 
 def dispatch(
     solver: Solver, days: range, found: Found, objective: ObjectiveOfRun = None
 ) -> Solution:
-    """The solutions with these capacities and switches, with ties broken as the model prefers."""
-    if solver.joins_days:
-        return _dispatch_joined(solver, days, found, objective or (lambda: solver.cost))
+    """The solutions with what was found held, and with ties broken as the model prefers."""
+    with holding(solver, found.bits):
+        found = found._replace(capacities=fitted(solver, found.capacities))
+        if solver.joins_days:
+            return _dispatch_joined(solver, days, found, objective or (lambda: solver.cost))
+        return _dispatch_each(solver, days, found, objective)
+
+
+def _dispatch_each(
+    solver: Solver, days: range, found: Found, objective: ObjectiveOfRun
+) -> Solution:
     switches = found.solutions if solver.switched else None
     solutions = []
     for day in solver.first_days(days):

@@ -25,6 +25,7 @@ class Players:
         for k, player in enumerate(declared):
             for block in player.blocks:
                 self.of_column[program.columns(block.component_objects(pyo.Var))] = k
+        self.of_column[program.columns(cluster.bits)] = self.meter  # See `iesagg.solving.units`.
         self._of_owner = {owner: k for k, player in enumerate(declared) for owner in player.owners}
         self._has_sites = np.array([bool(player.blocks) for player in declared])
 

@@ -44,7 +44,7 @@ class Solver:
         self.cluster = cluster
         self.case = cluster.case
         self.scale = cluster.scale
-        self.program = Program(cluster.model, cluster.scale.kw)
+        self.program = Program(cluster.model, cluster.scale.kw, fractional=cluster.bits)
         self.players = Players(cluster, self.program)
         self.capacities = Capacities(cluster.span, self.program)
         #: Which columns are switches that `relaxed` holds. A `load` leaves those as they are.

@@ -65,6 +65,8 @@ def on_gaps(costs: GroupCosts, plan: Plan, bound: float) -> list[str]:
     notes = []
     if case.switched:
         notes += _on_switches(case, plan, gap, slight)
+    elif case.whole_units:
+        notes += _on_units(case, gap, slight) + _on_time_limit(case, plan, gap, slight)
     elif costs.leeway > slight and slight < gap < np.inf:
         notes.append(
             "The period is too long for one programme, so it was solved on a rolling horizon. "
@@ -74,8 +76,9 @@ def on_gaps(costs: GroupCosts, plan: Plan, bound: float) -> list[str]:
     gaps_alone = baselines(case).gap_per_day
     too_high = 0.0 if gaps_alone is None else gaps_alone[[*plan.members, *case.community]].sum()
     if too_high > slight:
-        source = "such a search too" if case.switched else "a rolling horizon"
-        remedy = " A smaller [solver] gap narrows that." if case.switched else ""
+        searched = case.switched or case.unit_gap > 0
+        source = "such a search too" if searched else "a rolling horizon"
+        remedy = " A smaller [solver] gap narrows that." if searched else ""
         notes.append(
             f"The members' costs alone come from {source}. They may be up to "
             f"{a_day(case, too_high)} too high in all, and so may the savings.{remedy}"
@@ -85,23 +88,42 @@ def on_gaps(costs: GroupCosts, plan: Plan, bound: float) -> list[str]:
 
 def _on_switches(case: Case, plan: Plan, gap: float, slight: float) -> list[str]:
     """What the search over on/off decisions has proven, and what it has not."""
-    solver = case.settings.solver
     cause = "On/off decisions"
     if INVERTED in links(case):
         cause = "Steps in which exports earn more than imports cost, and a meter must choose,"
     elif HIGH_FEE in links(case):
         cause = "Steps in which the fee exceeds what a shared kWh saves, and the meter still nets,"
     proven = f" No plan saves over {a_day(case, gap)} more." if np.isfinite(gap) else ""
-    notes = [
+    held = "every switch and whole unit" if case.whole_units else "every switch"
+    note = (
         f"{cause} make this a mixed-integer programme.{proven} The internal prices are those with "
-        "every switch held as planned."
+        f"{held} held as planned."
+    )
+    return [note, *_on_time_limit(case, plan, gap, slight)]
+
+
+def _on_units(case: Case, gap: float, slight: float) -> list[str]:
+    """The same of the search over whole units."""
+    proven = ""
+    if gap <= slight:
+        proven = " No other choice of them saves more."
+    elif np.isfinite(gap):
+        proven = f" No plan saves over {a_day(case, gap)} more."
+    return [
+        f"Devices with a fixed cost or a least size make this a mixed-integer programme.{proven} "
+        "The internal prices are those with each of them built, or left out, as planned."
     ]
-    if solver.gap * abs(plan.savings_per_day) + slight < gap < np.inf:
-        notes.append(
-            f"That is above [solver] gap = {solver.gap:g}. A greater time_limit_seconds, now "
-            f"{solver.time_limit_seconds:g}, may narrow it."
-        )
-    return notes
+
+
+def _on_time_limit(case: Case, plan: Plan, gap: float, slight: float) -> list[str]:
+    """Say so if a search has ended short of its gap."""
+    solver = case.settings.solver
+    if not solver.gap * abs(plan.savings_per_day) + slight < gap < np.inf:
+        return []
+    return [
+        f"That is above [solver] gap = {solver.gap:g}. A greater time_limit_seconds, now "
+        f"{solver.time_limit_seconds:g}, may narrow it."
+    ]
 
 
 def on_fee(case: Case, plan: Plan) -> list[str]:
