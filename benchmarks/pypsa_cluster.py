@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -59,11 +59,51 @@ def _share_capacity(n, case: Case, pipe: Any) -> None:
     n.model.add_constraints(out + back <= size * available, name=f"{pipe.name} either way")
 
 
-def pypsa_cluster_cost(case: Case, members: Sequence[str]) -> float:
-    """The least cost a day of these members and the community, within one calendar month.
+def _build_whole(n, case: Case, pipe: Any) -> None:
+    """A binary that the pipe needs in order to have any size, and that pays its fixed cost."""
+    from pypsa.costs import annuity
 
-    It knows the paper's kinds of device and pipes, and neither connection limits nor the cluster's.
-    Only pipes may be optional.
+    size = n.model["Link-p_nom"].sel(name=f"{pipe.name} out", drop=True)
+    laid = n.model.add_variables(binary=True, name=f"{pipe.name} laid")
+    n.model.add_constraints(size <= pipe.power_kw * laid, name=f"{pipe.name} most")
+    least_kw = pipe.min_share * pipe.power_kw
+    n.model.add_constraints(size >= least_kw * laid, name=f"{pipe.name} least")
+    yearly = annuity(case.settings.accounts.discount_rate, pipe.lifetime_years) * pipe.fixed_cost
+    n.model.objective += yearly * case.days / 365 * laid
+
+
+def _hold_limits(n, case: Case) -> None:
+    """The limits under ``[cluster]`` on the meter's power and its ramp. All must be given."""
+    limits = case.settings.cluster
+    net = n.model["Generator-p"].sel(name=["buy", "sell"]).sum("name")
+    change = (net - net.shift(snapshot=1)).isel(snapshot=slice(1, None))
+    n.model.add_constraints(net <= limits.max_import_kw, name="import")
+    n.model.add_constraints(-net <= limits.max_export_kw, name="export")
+    n.model.add_constraints(change <= limits.max_grid_ramp_kw, name="ramp up")
+    n.model.add_constraints(-change <= limits.max_grid_ramp_kw, name="ramp down")
+
+
+class Solved(NamedTuple):
+    """The best cost a day that was found, infinite if none was; and the least that it can be."""
+
+    cost: float
+    bound: float
+
+
+def pypsa_cluster_cost(case: Case, members: Sequence[str]) -> float:
+    """The least cost a day of these members and the community, without the cluster's limits."""
+    solved = pypsa_cluster(case, members)
+    assert solved.cost - solved.bound <= 1e-6 * (1 + abs(solved.bound)), solved
+    return solved.cost
+
+
+def pypsa_cluster(
+    case: Case, members: Sequence[str], limits: bool = False, **options: float
+) -> Solved:
+    """These members and the community, within one calendar month. ``options`` are for HiGHS.
+
+    It knows the paper's kinds of device and pipes, but no connection limits and no network. Only
+    pipes may be optional.
     """
     import pypsa
 
@@ -118,10 +158,18 @@ def pypsa_cluster_cost(case: Case, members: Sequence[str]) -> float:
     def more(n, _) -> None:
         for _, pipe in pipes:
             _share_capacity(n, case, pipe)
+            if pipe.is_whole_unit:
+                _build_whole(n, case, pipe)
+        if limits:
+            _hold_limits(n, case)
         for name in members:
             rivals._add_rules(n, case, name)
 
+    options = {"output_flag": False, "mip_rel_gap": 0.0, **options}
     with warnings.catch_warnings(action="ignore"):
-        status = n.optimize(extra_functionality=more, log_to_console=False, output_flag=False)
-    assert status == ("ok", "optimal"), status
-    return (n.objective + upkeep) / case.days
+        _, status = n.optimize(extra_functionality=more, log_to_console=False, **options)
+    assert status in ("optimal", "time_limit"), status
+    info = n.model.solver_model.getInfo()
+    cost = info.objective_function_value
+    bound = info.mip_dual_bound if len(n.model.binaries) else cost
+    return Solved((cost + upkeep) / case.days, (bound + upkeep) / case.days)

@@ -20,6 +20,7 @@ from benchmarks import (
     fees,
     lab_redraw,
     limits,
+    pipes,
     reading,
     real_sites,
     rivals,
@@ -267,7 +268,7 @@ if __name__ == "__main__":
     short += [units, nsga, seeds, firm, lab_redraw.labs]
     long = [planning.plan_large, real_sites.switches, backtest.outturn, backtest.backtest_length]
     long += [unseen, length, scale, book.book, book.book_one_core]
-    long += [sizing.sizing, sizing.sizing_large]
+    long += [sizing.sizing, sizing.sizing_large, pipes.pipes]
     every = {bench.__name__: bench for bench in short + long}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--long", action="store_true", help="the slow ones, and the book itself")
