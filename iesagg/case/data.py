@@ -36,8 +36,8 @@ class CaseData:
     rules: tuple[Callable[[Any], None], ...] = ()
     #: Whether each day stands by itself, as in the paper's method. See `simplified`.
     days_apart: bool = False
-    #: The table ``[files.metered]``, which says how to read the file that `settle` is given.
-    metered_file: Mapping[str, Any] | None = None
+    #: The tables ``metered`` and ``pipes`` of ``[files]``: how to read what `settle` is given.
+    meter_files: Mapping[str, Any] | None = None
 
     # The period
 

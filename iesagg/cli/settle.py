@@ -15,6 +15,9 @@ def settle(
     out: Out,
     case: Folder = None,
     plan: SignedOrNone = None,
+    pipes: Annotated[
+        Path | None, typer.Option(help="The pipes' readings: time, site, device and sent_kw.")
+    ] = None,
     start: Start = None,
     days: Days = None,
     jobs: Jobs = None,
@@ -24,7 +27,8 @@ def settle(
     from iesagg.files.results import check_is_kept
 
     check_out(out, "settle", plan)
-    check_is_kept(metered, out, "settle")
+    for readings in filter(None, [metered, pipes]):
+        check_is_kept(readings, out, "settle")
     read = read_case(case, start, days, bare_sites=True)
     with working(out, jobs, None, no_cache):
-        finish(iesagg.settle(metered, read, plan), out)
+        finish(iesagg.settle(metered, read, plan, pipes), out)

@@ -78,8 +78,8 @@ def _read_folder(
     if settings.network and (file := settings.network.file) != "ieee57":
         matpower = decode(read_bytes(folder / file), file, None, _SAVE_AGAIN, Log())
     notes = tuple(dict.fromkeys(log.notes))
-    metered_file = toml.files.metered.model_dump(exclude_unset=True) or None
-    return CaseData(settings, sites, series, matpower, notes, metered_file=metered_file)
+    meter_files = toml.files.model_dump(include={"metered", "pipes"}, exclude_unset=True) or None
+    return CaseData(settings, sites, series, matpower, notes, meter_files=meter_files)
 
 
 def _read_series(

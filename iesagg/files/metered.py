@@ -26,9 +26,19 @@ from iesagg.files.text import as_text
 from iesagg.files.units import unit_in
 from iesagg.files.values import on_whole_minutes, read_column
 
-SECTION = "files.metered"
-#: The header of a plan's own ``flows.csv``, which needs no settings.
-OF_A_PLAN = ["time", "site", "draw_kw", "price"]
+
+class Form(NamedTuple):
+    """One kind of file of readings."""
+
+    #: Its table under ``[files]``.
+    name: str
+    #: The first word of its column of readings.
+    flow: str
+    #: How the header of a plan's own such file begins. That file needs no settings.
+    of_a_plan: tuple[str, ...]
+
+
+OF_SITES = Form("metered", "draw", ("time", "site", "draw_kw", "price"))
 _MEND = (
     "A missing reading is never taken as zero. Enter it, or an estimate that the members accept."
 )
@@ -45,10 +55,10 @@ def read_metered(
 ) -> Metered:
     """The flows of the fixed sites and these ``members``, or else of every site that has rows."""
     log = Log()
-    table, options = _open(source, case, log)
+    table, options = open_readings(source, OF_SITES, case, log)
     site = table.find(options.site_column)
-    value = _value_column(table, options)
-    rows = _rows_by_site(table, site, value, case)
+    value = value_column(table, options, OF_SITES)
+    rows = rows_by_site(table, site, value, case)
     if members is None:
         members = [name for name in case.candidates if name in rows]
     sites = [*members, *case.community]
@@ -63,44 +73,48 @@ def read_metered(
     draw = {}
     for name in sites:
         part = take(table, rows[name])
-        draw[name] = _of_site(part, name, value, options, case, log)
+        draw[name] = of_one_meter(part, name, value, options, OF_SITES, case, log)
     if others := [name for name in rows if name not in sites]:
         log.note(f"{table.name}: the rows of {listed(others)} are left out, as of no member.")
     by_step = pd.DataFrame(draw, case.times).rename_axis(columns="site")
     return Metered(by_step, tuple(dict.fromkeys(log.notes)))
 
 
-def _open(source: str | Path | pd.DataFrame, case: Case, log: Log) -> tuple[Table, MeteredFile]:
+def open_readings(
+    source: str | Path | pd.DataFrame, form: Form, case: Case, log: Log
+) -> tuple[Table, MeteredFile]:
     """The table, and the settings that hold for it."""
     in_standard_time = MeteredFile(timezone="standard")
     if isinstance(source, pd.DataFrame):
-        return _as_table(source), in_standard_time
+        return _as_table(source, f"The {form.name} table"), in_standard_time
     if not isinstance(source, str | Path):
         raise InputError(f"Expected a file or a table of readings, not {type(source).__name__}.")
-    options = validated(MeteredFile, case.metered_file or {}, "case.toml", "files", "metered")
-    wanted = ["time", options.site_column, options.column or "draw_kw"]
-    table = read_table(Path(source).expanduser(), options, SECTION, wanted, log)
-    return table, in_standard_time if table.header == OF_A_PLAN else options
+    stated = (case.meter_files or {}).get(form.name, {})
+    options = validated(MeteredFile, stated, "case.toml", "files", form.name)
+    wanted = ["time", options.site_column, options.column or f"{form.flow}_kw"]
+    table = read_table(Path(source).expanduser(), options, f"files.{form.name}", wanted, log)
+    is_of_a_plan = tuple(table.header[: len(form.of_a_plan)]) == form.of_a_plan
+    return table, in_standard_time if is_of_a_plan else options
 
 
-def _as_table(frame: pd.DataFrame) -> Table:
+def _as_table(frame: pd.DataFrame, title: str) -> Table:
     """A table in memory, as if it had been saved. Its rows are numbered from 1."""
     frame = frame.reset_index([name for name in frame.index.names if name and name not in frame])
     if frame.empty:
-        raise InputError("The metered table holds no rows of data.")
+        raise InputError(f"{title} holds no rows of data.")
     cells = frame.astype(str).where(frame.notna(), "")
     columns = [cells.iloc[:, k].tolist() for k in range(cells.shape[1])]
-    header = [str(title) for title in frame.columns]
-    return Table("The metered table", "", header, range(1, len(frame) + 1), columns, ".")
+    header = [str(name) for name in frame.columns]
+    return Table(title, "", header, range(1, len(frame) + 1), columns, ".")
 
 
-def _value_column(table: Table, options: MeteredFile) -> int:
-    """The column of draws. Its header may name another unit, as ``draw_kwh`` does."""
-    draws = [key for key in table.keys if key.split("_")[0] == "draw"]
-    return table.find(options.column or (draws[0] if len(draws) == 1 else "draw_kw"))
+def value_column(table: Table, options: MeteredFile, form: Form) -> int:
+    """The column of readings. Its header may name another unit, as ``draw_kwh`` does."""
+    flows = [key for key in table.keys if key.split("_")[0] == form.flow]
+    return table.find(options.column or (flows[0] if len(flows) == 1 else f"{form.flow}_kw"))
 
 
-def _rows_by_site(table: Table, site: int, value: int, case: Case) -> Mapping[str, list[int]]:
+def rows_by_site(table: Table, site: int, value: int, case: Case) -> Mapping[str, list[int]]:
     """The positions of each site's rows, with those that hold no reading, such as one of units."""
     names = [each.name for each in case.sites]
     # Result files put an apostrophe before a name that a spreadsheet would take for a formula.
@@ -123,10 +137,10 @@ def _rows_by_site(table: Table, site: int, value: int, case: Case) -> Mapping[st
     return {name: sorted(positions + undated) for name, positions in rows.items()}
 
 
-def _of_site(
-    table: Table, site: str, value: int, options: MeteredFile, case: Case, log: Log
+def of_one_meter(
+    table: Table, site: str, value: int, options: MeteredFile, form: Form, case: Case, log: Log
 ) -> np.ndarray:
-    """One site's mean kW in each step of the period."""
+    """One meter's mean kW in each step of the period. Messages call it ``site``."""
     period = case.settings.period
     clock = read_clock(table, options, period, log)
     if clock.daily:
@@ -138,7 +152,7 @@ def _of_site(
     meter = [Device(kind="electric_load", power_kw=1, profile="metered")]
     request = Request("metered", as_series, meter, False, case.settings.tariff.gas_kwh_per_m3)
     column = on_whole_minutes(as_power(column, stated, request, log))
-    log.questions = [replace(question, section=SECTION) for question in log.questions]
+    log.questions = [replace(each, section=f"files.{form.name}") for each in log.questions]
     log.stop_if_unsettled()
 
     column = replace(with_last_hour(column, period, log), source=f"{table.name}, site {site}")

@@ -138,10 +138,10 @@ class Source(SeriesFile):
 
 
 class MeteredFile(SeriesFile):
-    """``[files.metered]``: the readings that ``settle`` is given."""
+    """``[files.metered]`` and ``[files.pipes]``: the readings that ``settle`` is given."""
 
     site_column: str = "site"
-    #: Left out, it is the one whose header begins with ``draw``.
+    #: Left out, it is the one whose header begins with ``draw``, or for pipes with ``sent``.
     column: str | None = None
     unit: Unit | None = None
     scale: float = 1.0
@@ -158,3 +158,4 @@ class Files(Frozen):
     devices: TableFile = TableFile()
     series: SeriesFile = SeriesFile()
     metered: MeteredFile = MeteredFile()
+    pipes: MeteredFile = MeteredFile()

@@ -20,6 +20,7 @@ from iesagg.operating.meter_setup import only, record_of
 from iesagg.operating.simulation import Foreseen, Result, among_the_others, run_policies
 from iesagg.planning.bills import Running
 from iesagg.planning.hindsight import pricing_of_flows
+from iesagg.planning.pipes import flows_in
 from iesagg.planning.settlement import share_costs
 from iesagg.questions.plan import Plan, plan_from
 
@@ -134,7 +135,7 @@ def backtest(
         days=tables.days(results),
         forecasts=tables.forecasts(inside, record),
         trouble=trouble,
-        cautions=(*said.cautions, *about_the_network),
+        cautions=(*said.cautions, *about_the_network, *_on_pipes(perfect, results["rolling"])),
         notes=(*notes, *said.notes),
         violations=violations,
         agreement=agreement,
@@ -158,7 +159,18 @@ def _settlement(perfect: Foreseen, rolling: Result, alone: pd.Series) -> pd.Data
         pricing = perfect.agreed.pricing()
     else:
         pricing = pricing_of_flows(rolling.case, draw)
-    return tables.settlement(pricing, Running(draw, outcome.ledger), alone, terms)
+    ran = Running(draw, outcome.ledger, flows_in(rolling.case, outcome.dispatch))
+    return tables.settlement(pricing, ran, alone, terms)
+
+
+def _on_pipes(perfect: Foreseen, rolling: Result) -> list[str]:
+    has_prices = perfect.found is not None or perfect.agreed is not None
+    if has_prices or not flows_in(rolling.case, rolling.run.outcome.dispatch):
+        return []
+    return [
+        "No plan of this period meets every demand and limit, so what the pipes carry has no "
+        "price. The total is right, but no site's bill counts what it sends or receives by pipe."
+    ]
 
 
 def _on_the_network(case: Case, plans: dict[str, Plan]) -> tuple[pd.DataFrame | None, list[str]]:

@@ -15,8 +15,10 @@ from iesagg.files.metered import read_metered
 from iesagg.model.ledger import METER, money
 from iesagg.network import check_network
 from iesagg.operating.agreement import Agreement, agreement_of
+from iesagg.operating.settling_pipes import by_pipe, metered_pipes
 from iesagg.planning.bills import Pricing, Running, bills, by_item, higher_peak, site_prices
 from iesagg.planning.hindsight import hindsight, known_by_meter, pricing_of_flows
+from iesagg.planning.pipes import flow_table
 from iesagg.questions.invoice import invoice
 
 if TYPE_CHECKING:
@@ -39,6 +41,11 @@ class Statement:
     #: A row a step and site: its metered ``draw_kw``, the ``planned_kw`` with hindsight, its
     #: ``price``, and the ``amount`` that it pays at that price.
     flows: pd.DataFrame = field(repr=False)
+    #: A row a step and pipe: its metered ``sent_kw``, and the ``price`` at its far end.
+    pipe_flows: pd.DataFrame = field(repr=False)
+    #: A row a pipe: the ``arrived_kwh`` and ``returned_kwh`` at its far end, and the ``amount``
+    #: that the far end pays the owner.
+    pipes: pd.DataFrame = field(repr=False)
     #: A row a site: the ``taken_kwh`` and ``given_kwh``, what it has ``paid_for_taken`` and
     #: ``earned_for_given``, the charges at its ``own_meter``, the part of ``operating`` that is
     #: for a ``higher_peak``, and whether its devices are ``known``.
@@ -56,11 +63,13 @@ def settle(
     metered: str | Path | pd.DataFrame,
     case: Case,
     plan: "str | Path | Recommendation | Agreement | None" = None,
+    pipes: str | Path | pd.DataFrame | None = None,
 ) -> Statement:
     """Divide the invoice of the case's period by the ``metered`` flows: ``time, site, draw_kw``.
 
     The case's series are what happened. Without a ``plan``, the metered sites are the members,
-    and there are no transfers.
+    and there are no transfers. If they have ``pipes``, give what those carried, as in a plan's
+    ``pipe_flows``: ``time, site, device, sent_kw``.
     """
     check_network(case)
     agreement = None if plan is None else agreement_of(plan, case)
@@ -70,10 +79,16 @@ def settle(
         transfers = agreement.transfers[draw.columns]
 
     unknown = _known_only_by_meter(case, draw.columns, agreement)
-    cautions = []
+    piped = metered_pipes(pipes, case, agreement, draw.columns, unknown)
+    cautions = list(piped.cautions)
     try:
         pricing, actual = _with_hindsight(case, draw, unknown, agreement)
     except Infeasible as error:
+        if piped.flows:
+            raise Infeasible(
+                "What the pipes carried has no price, since no plan of this period meets every "
+                f"demand and limit. {error}"
+            ) from None
         cautions.append(
             "No plan of this period meets every demand and limit, so the prices are those of the "
             f"metered flows as they are. {error}"
@@ -87,6 +102,7 @@ def settle(
             "the devices there. If the members have signed a plan, settle with it."
         )
 
+    actual = actual._replace(pipes=piped.flows)
     charged = _in_cents(case.days * by_item(actual.ledger).sum())
     owed = case.days * bills(pricing, actual, transfers.sum())
     owed["transfer"] = -case.days * transfers
@@ -98,10 +114,12 @@ def settle(
         table=_as_written(owed, charged.sum()),
         invoice=charged[_shown(charged.to_frame().T)].rename("amount"),
         flows=flows,
+        pipe_flows=flow_table(case.times, piped.flows, pricing.prices.ends),
+        pipes=by_pipe(case, piped.flows, pricing.prices.ends),
         meters=meters.assign(known=~meters.index.isin(unknown)),
         agreement=agreement,
         cautions=tuple(cautions),
-        notes=notes,
+        notes=(*notes, *piped.notes),
     )
 
 

@@ -98,7 +98,9 @@ def _table(case: Case, in_plan: Shares, alone: Shares) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _cost(conditions: Conditions, group: Group, shares: Shares, starts: WarmStarts) -> float:
+def cost_with_sizes(
+    conditions: Conditions, group: Group, shares: Shares, starts: WarmStarts
+) -> float:
     """A group's least cost a day with these sizes, their annuities included."""
     case = conditions.case
     built = replace(conditions, case=as_built(case, shares))
@@ -165,7 +167,7 @@ def _reach(
     starts: WarmStarts = {}
     for _ in range(TRIALS):
         sizes = {key: share + way * (end[key] - share) for key, share in shares.items()}
-        trial = _Trial(way, max(_cost(conditions, group, sizes, starts) - cost, 0.0))
+        trial = _Trial(way, max(cost_with_sizes(conditions, group, sizes, starts) - cost, 0.0))
         if trial.extra <= allowed:
             good = trial
         else:

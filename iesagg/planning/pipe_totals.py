@@ -6,7 +6,7 @@ import pandas as pd
 from iesagg.case import Case, Device
 from iesagg.model.sizes import annuities, shares_in
 from iesagg.planning.bills import Pricing
-from iesagg.planning.investments import _cost as cost_with_sizes
+from iesagg.planning.investments import cost_with_sizes
 from iesagg.planning.least_cost import LeastCost
 from iesagg.planning.pipes import EndPrices, PipeFlow
 from iesagg.planning.wording import pipes as say

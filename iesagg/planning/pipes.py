@@ -20,9 +20,6 @@ from iesagg.tolerance import Scale
 EndPrices = Mapping[tuple[str, str], np.ndarray]
 #: A price that has no upper end counts as so many times the highest price of electricity or gas.
 SCARCE = 3
-#: The same of one with no lower end. Spare heat costs exactly nothing, and a price is found more
-#: accurately if it is pressed against that bound.
-SPARE = -0.002
 
 
 class PipeFlow(NamedTuple):
@@ -118,4 +115,4 @@ def midway(solver: Solver, members: Collection[str]) -> Midway:
     case = solver.case
     balances = [rows for (site, _), rows in solver.cluster.piped.items() if site in members]
     highest = max(np.abs(case.buy_price).max(), case.gas_cost.max(), solver.scale.price)
-    return Midway(balances, SPARE * highest * case.step_hours, SCARCE * highest * case.step_hours)
+    return Midway(balances, 0.0, SCARCE * highest * case.step_hours)

@@ -38,7 +38,7 @@ def _room(spot: np.ndarray, others: np.ndarray) -> float:
     return np.linalg.norm((others - spot) * [0.5, 1], axis=1).min(initial=np.inf)
 
 
-def label_marks(ax: Axes, marks: list[tuple[str, np.ndarray]]) -> None:
+def _label(ax: Axes, marks: list[tuple[str, np.ndarray]]) -> None:
     """Name each mark above or below it, whichever is farther from other marks and names."""
     taken = [point for _, point in marks]
     step = np.array([0, 0.05 * ax.dataLim.height])
@@ -83,7 +83,7 @@ def plot_network(
             x, y = place[site.bus]
             ax.scatter(x, y, s=110, c=face, edgecolors=colour, zorder=3)
             names.setdefault(site.bus, []).append(site.name)
-    label_marks(ax, [(short(", ".join(here)), place[bus]) for bus, here in names.items()])
+    _label(ax, [(short(", ".join(here)), place[bus]) for bus, here in names.items()])
     ax.scatter([], [], s=70, c=INK, label="candidate" if members is None else "member")
     if inside != set(case.candidates):
         ax.scatter([], [], s=70, c="white", edgecolors=INK, label="stays outside")
@@ -122,7 +122,7 @@ def plot_site_prices(ax: Axes, case: Case, flow: NetworkResult, prices: pd.Serie
 
     mark(community, "community", marker="s", size=36)
     marks = mark(members, "member", marker="o", size=110)
-    label_marks(ax, [(short(name), points[name]) for name in members])
+    _label(ax, [(short(name), points[name]) for name in members])
     label = f"{case.settings.currency} a kWh at {prices.name:%Y-%m-%d %H:%M}"
     bar = ax.figure.colorbar(marks, ax=ax, label=label, shrink=0.8)
     ticks = np.unique(np.linspace(0, len(levels) - 1, 6).round().astype(int))

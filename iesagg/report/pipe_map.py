@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from iesagg.case import Case
-from iesagg.report.maps import label_marks, place_nodes
+from iesagg.report.maps import place_nodes
 from iesagg.report.plots import legend_above, short
 from iesagg.report.style import COLOURS, GREY, INK
 
@@ -17,6 +17,13 @@ from iesagg.report.style import COLOURS, GREY, INK
 THINNEST, THICKEST = 1.2, 5
 #: How far apart the pipes between the same two sites bend.
 BEND = 0.3
+#: The sides on which a name may stand, and how it is aligned there.
+SIDES = {
+    (0, 1): ("center", "bottom"),
+    (0, -1): ("center", "top"),
+    (1, 0): ("left", "center"),
+    (-1, 0): ("right", "center"),
+}
 UNUSED: Any = {"color": GREY, "linewidth": 1, "linestyle": (0, (3, 3))}
 
 
@@ -50,15 +57,29 @@ def plot_pipes(ax: Axes, case: Case, pipes: pd.DataFrame, members: Collection[st
     ax.update_datalim([middle - 0.4, middle + 0.4])  # Sites in one line have no height.
     ax.margins(0.14)
     ax.set_axis_off()
-    label_marks(ax, [(short(name), place[number[name]]) for name in names])
+    for k, name in zip(place, names, strict=True):
+        neighbours = ends[(ends == k).any(axis=1)].ravel()
+        _name(ax, short(name), place[k], [place[other] for other in neighbours if other != k])
 
     for carrier in at_work["carrier"].unique():
         ax.plot([], [], color=COLOURS.get(carrier, INK), linewidth=3, label=carrier)
     if len(at_work) < len(pipes):
-        ax.plot([], [], label="not built, or shut", **UNUSED)
+        ax.plot([], [], label="not in use", **UNUSED)
     if not set(names) <= set(members):
-        ax.scatter([], [], s=70, c="white", edgecolors=INK, label="stays outside")
+        ax.scatter([], [], s=70, c="white", edgecolors=INK, label="stays out")
     return legend_above(ax)
+
+
+def _name(ax: Axes, name: str, point: np.ndarray, neighbours: list[np.ndarray]) -> None:
+    """Write a site's name on the side that is farthest from its pipes."""
+    on_the_page = (np.array(neighbours) - point) / ax.dataLim.size * ax.figure.get_size_inches()
+    towards = on_the_page / np.linalg.norm(on_the_page, axis=1, keepdims=True)
+    # A name is wide, so it goes above or below unless a pipe is in the way.
+    x, y = min(SIDES, key=lambda side: max((towards @ side).max() + 0.6 * abs(side[0]), 0.3))
+    box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
+    across, up = SIDES[x, y]
+    offset: Any = {"xytext": (8 * x, 7 * y), "textcoords": "offset points"}
+    ax.annotate(name, tuple(point), ha=across, va=up, size=10, bbox=box, **offset)
 
 
 def _look(pipe: pd.Series, largest_kw: float) -> dict[str, Any]:

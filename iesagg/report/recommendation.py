@@ -126,8 +126,9 @@ def tables(result: Recommendation) -> dict[str, pd.DataFrame]:
     if result.investments:
         files["investments"] = result.investments.table
     if result.case.pipes:
-        files["pipes"] = result.pipe_flows
         files["pipe_totals"] = result.pipes
+    if len(result.pipe_flows):
+        files["pipes"] = result.pipe_flows
     if result.shapley is not None:
         files["shapley"] = result.shapley.reset_index()
     return files

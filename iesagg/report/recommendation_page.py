@@ -70,7 +70,7 @@ def _figures(result: Recommendation, day: int, most_expensive_day: int) -> dict[
         figures["dearest_prices"] = draw(partial(plot_prices, day=most_expensive_day))
     if case.pipes:
         pipe_map = partial(plot_pipes, case=case, pipes=result.pipes, members=result.plan.members)
-        figures["pipe_map"] = draw(pipe_map)
+        figures["pipe_map"] = draw(pipe_map, min(0.8 + 0.8 * len(case.pipes), MAP_HEIGHT))
     binding = result.limits.steps
     congested = binding.loc[binding["limit"].isin(result.limits.tangents), "time"].unique()
     if len(congested) and "map" in figures and result.network is not None:

@@ -72,8 +72,11 @@ def summarise(result: Statement) -> dict[str, Any]:
 def tables(result: Statement) -> dict[str, pd.DataFrame]:
     """The tables of `settle`, by the names of their files."""
     by_item = result.table.rename_axis(index="site", columns="item").stack()
-    return {
+    files = {
         "statement": by_item.to_frame("amount").reset_index(),
         "meters": result.meters.reset_index(),
         "priced_flows": result.flows.reset_index(),
     }
+    if len(result.pipe_flows):
+        files["priced_pipes"] = result.pipe_flows
+    return files

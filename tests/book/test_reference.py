@@ -55,12 +55,14 @@ def test_the_api_page_says_what_each_family_offers_and_reads(family, monkeypatch
         block.supply.setdefault("electric", lambda t: 0)
 
     burns = {"takes": "gas", "recovers": ("heat", "cooling")} if family == "converter" else {}
-    kind = iesagg.Kind(family, "electric", equations=look, **burns)
+    carrier = "heat" if family == "pipe" else "electric"
+    kind = iesagg.Kind(family, carrier, equations=look, **burns)
     monkeypatch.setitem(iesagg.KINDS, "mine", kind)
-    values = {"profile": "flat", "energy_kwh": 1, "efficiency": 0.4, "min_load": 0.5}
+    values = {"profile": "flat", "energy_kwh": 1, "efficiency": 0.4, "min_load": 0.5, "to": "B"}
     columns = {column: value for column, value in values.items() if kind.has(column)}
     device = {"site": "A", "kind": "mine", "power_kw": 1, **columns}
-    case = iesagg.make_case([device], {"price": 1, "flat": 1}, tariff={"gas_price": 3})
+    far_end = {"site": "B", "kind": "gas_boiler", "power_kw": 1}
+    case = iesagg.make_case([device, far_end], {"price": 1, "flat": 1}, tariff={"gas_price": 3})
     assert iesagg.Operation(case).model.site[0].device[0].supply
     assert set(re.findall(r"`(\w+)`", offers)) <= offered
 

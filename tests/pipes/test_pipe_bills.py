@@ -115,3 +115,12 @@ def test_a_rule_that_keeps_the_engine_off_leaves_the_pipe_idle():
 
     found = iesagg.plan(engine_and_boiler(pipe(50)), ["Works", "Baths"], [no_engine])
     assert found.pipes["why"].item() == "It is idle, because sending anything would save nothing."
+
+
+def test_a_pipe_whose_rent_would_vanish_once_built_is_tried():
+    """At 0.25 a kWh it would earn 1,080. But the Baths burn gas for only 432."""
+    whole = pipe(200, capital_cost=5000, min_share=1, **OPTIONAL)
+    found = iesagg.plan(engine_and_boiler(whole), ["Works", "Baths"])
+    figures = found.pipes[["would_earn_per_day", "would_save_per_day", "would_cost_per_day"]]
+    assert figures.iloc[0].tolist() == approx([1080, 432, 500], abs=CENT)
+    assert "would save 432.00 CNY a day, against an annuity of 500.00" in found.pipes["why"].item()
