@@ -177,7 +177,7 @@ def outturn(months: Sequence[tuple[str, int]] = MONTHS) -> Rows:
     columns = []
     for start, days in months:
         path = outturn_case(start, days)
-        out, seconds, _ = command("backtest", path, "--members", ",".join(SIX))
+        out, _, _ = command("backtest", path, "--members", ",".join(SIX))
         table = iesagg.load_results(out)["backtest"].set_index("policy")
         case, (idle, perfect) = iesagg.load_case(path), table.cost_per_day[["idle", "perfect"]]
         told = {
@@ -190,13 +190,12 @@ def outturn(months: Sequence[tuple[str, int]] = MONTHS) -> Rows:
         columns.append(
             {f"Score of {k}": f"{v:.3f}" for k, v in scores.items()}
             | {f"Peak of `{k}`, kW": f"{peaks[k]:,.0f}" for k in ("perfect", "rolling")}
-            | {"Seconds, all four policies": f"{seconds:.0f}"}
         )
     return rows + [(k, *(c[k] for c in columns)) for k in columns[0]]
 
 
-def backtest_length(lengths: tuple[int, int] = (30, 335)) -> Rows:
-    """All four policies on the bundled case, for a month and from February to December."""
+def backtest_length(lengths: Sequence[int] = (335,)) -> Rows:
+    """All four policies on the bundled case, from February to December."""
     rows = [("Days", "Seconds", "Seconds a day", "Score of `day_ahead`", "Score of `rolling`")]
     for days in lengths:
         cold()

@@ -1,112 +1,144 @@
-"""`iesagg plan` beside solving every membership, and as the candidates and the days grow."""
+"""`iesagg plan` under several tariffs and limits, on larger cases, and beside its rivals."""
 
-import os
-import re
+import resource
 import shutil
 from pathlib import Path
+from typing import NamedTuple
 
 import joblib
 import numpy as np
 import pandas as pd
 
 import iesagg
-from benchmarks.cases import write_large_case
+from benchmarks.cases import edited, with_optional_batteries, write_large_case
 from benchmarks.measure import JOBS, Rows, command, folder, timed
 from benchmarks.pypsa_cluster import pypsa_cluster_cost
-from iesagg import Operation, init_case
 
-DEMAND_CHARGE, JOINING_COST = 36, 300
+HEADER = (
+    "Case",
+    "Days",
+    "Seconds",
+    "CPU seconds",
+    "GB",
+    "Members",
+    "Savings a day",
+    "Gap",
+    "Most that a group could gain",
+)
+#: Lines to add to the settings of the example priced, by table. All are assumed.
+VARIANTS = {
+    "`priced`": {},
+    "With a fee of 0.075 a kWh": {"tariff": "sharing_fee = 0.075"},
+    "With own meters, and a discount of 0.10 a kWh": {
+        "tariff": "sharing_fee = -0.1",
+        "cluster": 'meter = "own"',
+    },
+    "With the region's import held to 2,700 kW": {"region": "max_import_kw = 2700"},
+    "With branch 1-2 rated at 1,400 kVA": {
+        "network": 'enforce = true\nratings_kva = {"1-2" = 1400}'
+    },
+}
 
 
-def priced(path: Path) -> Path:
-    """Give a case folder the demand charge and joining costs, and take its limits away."""
-    text = re.sub(
-        r"\[cluster\].*?(?=^\[|\Z)", "", (path / "case.toml").read_text("utf-8"), flags=re.S | re.M
+class Planned(NamedTuple):
+    #: The cells under `HEADER`.
+    row: tuple[str, ...]
+    seconds: float
+    summary: dict
+
+
+def _cpu_seconds() -> float:
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
+
+
+def planned(name: str, path: Path, *flags: object) -> Planned:
+    """Run the command on a case folder."""
+    before = _cpu_seconds()
+    out, seconds, memory = command("plan", path, *flags)
+    cpu_seconds = _cpu_seconds() - before
+    summary = iesagg.load_results(out)["summary"]
+    shutil.rmtree(out)
+    savings = summary["savings_per_day"]
+    gap = (summary["savings_bound_per_day"] - savings) / summary["cost_per_day"]
+    row = (
+        name,
+        str(summary["settings"]["period"]["days"]),
+        f"{seconds:.0f}",
+        f"{cpu_seconds:.0f}",
+        f"{memory:.2f}",
+        str(len(summary["members"])),
+        f"{savings:,.2f}",
+        f"{gap:.2%}",
+        f"{summary['stability']['gain_bound_per_day']:,.2f}",
     )
-    text = text.replace("[tariff]", f"[tariff]\ndemand_charge = {DEMAND_CHARGE}")
-    (path / "case.toml").write_text(text, "utf-8")
-    sites = pd.read_csv(path / "sites.csv")
-    sites["joining_cost_per_day"] = JOINING_COST * (sites["role"] == "candidate")
-    sites.to_csv(path / "sites.csv", index=False)
-    return path
+    return Planned(row, seconds, summary)
 
 
-def month_case() -> Path:
-    """A copy of the case folder that ``IESAGG_BENCH_CASE`` names, or else of the bundled one."""
-    path = folder()
-    if not (own := os.environ.get("IESAGG_BENCH_CASE")):
-        return init_case(path)
-    for file in Path(own).iterdir():
-        shutil.copyfile(file, path / file.name)
-    return path
+def plan(days: int = 30) -> Rows:
+    """The example `priced`, as it is and with other terms."""
+    rows: Rows = [HEADER]
+    for name, lines in VARIANTS.items():
+        found = planned(name, edited(iesagg.init_case(folder(), "priced"), lines), "--days", days)
+        should_bind = "region" in lines or "network" in lines
+        assert bool(found.summary["limits"]["binding"]) == should_bind
+        assert not found.summary["network"]["cluster"]["violations"]
+        rows.append(found.row)
+    return rows
+
+
+def plan_large() -> Rows:
+    """A week of 100 candidates, and a year of the ten with a battery to size at each."""
+    many = write_large_case(folder(), 100, example="priced")
+    to_size = with_optional_batteries(iesagg.init_case(folder(), "priced"))
+    year = "--start", "2016-01-01", "--days", 366
+    return [
+        HEADER,
+        planned("100 candidates", many, "--days", 7).row,
+        planned("Ten IES, each with an optional battery", to_size, *year).row,
+    ]
+
+
+def _joining(case: iesagg.Case, members: list[str]) -> float:
+    return case.site_table.loc[members, "joining_cost_per_day"].sum()
 
 
 def _one_lp(case: iesagg.Case, members: list[str]) -> tuple[float, float]:
-    """The cost a day without joining costs, and the seconds to build and solve the programme."""
-    cost, seconds = timed(lambda: iesagg.solve(Operation(case, members, limits=False).model))
-    return cost / case.days - JOINING_COST * len(members), seconds
+    """The cost a day, and the seconds to build and solve the programme."""
+    cost, seconds = timed(lambda: iesagg.solve(iesagg.Operation(case, members).model))
+    return cost / case.days, seconds
 
 
 def _in_pypsa(case: iesagg.Case, members: list[str]) -> tuple[float, float]:
     import pypsa  # noqa: F401  Its import is not timed.
 
-    return timed(pypsa_cluster_cost, case, members)
+    cost, seconds = timed(pypsa_cluster_cost, case, members)
+    return cost + _joining(case, members), seconds
 
 
-def plan() -> Rows:
-    """`iesagg plan` beside one LP of the month for every membership."""
-    path = priced(month_case())
-    out, ours, _ = command("plan", path)
-    case, summary = iesagg.load_case(path), iesagg.load_results(out)["summary"]
-    bits = np.random.default_rng(0).random((6, len(case.candidates))) < 0.5
+def memberships(days: int = 30) -> Rows:
+    """One LP of the month of `priced` for every membership, timed on a sample."""
+    case = iesagg.example("priced").replace(period={"days": days})
+    best = iesagg.least_cost(case).plan
+    names = np.array(case.candidates)
+    bits = np.random.default_rng(0).random((6, len(names))) < 0.5
     # Each random membership comes with its opposite, so every site is in half of the sample.
-    sample = [list(np.array(case.candidates)[row]) for own in bits for row in (own, ~own)]
-    groups, pool = [*sample, summary["members"]], joblib.Parallel(JOBS)
-    lps = np.array(pool(joblib.delayed(_one_lp)(case, group) for group in groups))
-    rival = np.array(pool(joblib.delayed(_in_pypsa)(case, group) for group in sample[:2]))
-    np.testing.assert_allclose(rival[:, 0], lps[:2, 0], rtol=1e-6)
+    sample = [names[joins].tolist() for row in bits for joins in (row, ~row)]
+    groups = [*sample, list(best.members)]
+
+    pool = joblib.Parallel(JOBS)
+    columns = ["cost", "seconds"]
+    ours = pd.DataFrame(pool(joblib.delayed(_one_lp)(case, g) for g in groups), columns=columns)
+    in_pypsa = pool(joblib.delayed(_in_pypsa)(case, group) for group in sample[:2])
+    theirs = pd.DataFrame(in_pypsa, columns=columns)
+    np.testing.assert_allclose(theirs["cost"], ours["cost"][:2], rtol=1e-6)
     alone = iesagg.baselines(case).cost_per_day
-    to_beat = [alone[[*own, *case.community]].sum() - JOINING_COST * len(own) for own in groups]
-    savings = to_beat - lps[:, 0]
-    np.testing.assert_allclose([savings[-1], savings.max()], summary["savings_per_day"], atol=0.01)
-    count = 2 ** len(case.candidates)
-    rows = [("", "Sample", "Seconds a membership", "Seconds", "Times ours")]
-    rows.append(("`iesagg plan`", "", "", f"{ours:.1f}", "1"))
-    for name, seconds in [
-        ("Every membership's LP, built and solved", lps[:-1, 1]),
-        ("Every membership in PyPSA", rival[:, 1]),
-    ]:
-        whole = seconds.mean() * count / JOBS
-        figures = f"{seconds.mean():.2f}", f"{whole:,.0f}", f"{whole / ours:,.0f}"
-        rows.append((name, str(len(seconds)), *figures))
-    return [*rows, (f"The case is “{case.settings.name}”",)]
+    savings = [alone[[*group, *case.community]].sum() for group in groups] - ours["cost"]
+    np.testing.assert_allclose([savings.iloc[-1], savings.max()], best.savings_per_day, atol=0.01)
 
-
-def _sizes(runs: dict[str, list]) -> Rows:
-    rows = [("`iesagg plan`", "Seconds", "GB", "Members", "Gap", "Most that a group could gain")]
-    for name, words in runs.items():
-        out, seconds, memory = command("plan", *words)
-        summary = iesagg.load_results(out)["summary"]
-        savings = summary["savings_per_day"]
-        shares = (
-            summary["savings_bound_per_day"] - savings,
-            summary["stability"]["gain_bound_per_day"],
-        )
-        figures = f"{seconds:.1f}", f"{memory:.2f}", str(len(summary["members"]))
-        rows.append((name, *figures, *(f"{share / savings:.3%}" for share in shares)))
+    rows: Rows = [("Every membership", "Sample", "Seconds a membership", "Seconds in all")]
+    times = {"As one LP in Pyomo": ours["seconds"][:-1], "In PyPSA": theirs["seconds"]}
+    for name, seconds in times.items():
+        in_all = seconds.mean() * 2 ** len(names) / JOBS
+        rows.append((name, str(len(seconds)), f"{seconds.mean():.2f}", f"{in_all:,.0f}"))
     return rows
-
-
-def _week(count: int) -> list:
-    return [priced(write_large_case(folder(), count)), "--days", 7]
-
-
-def plan_week() -> Rows:
-    """A week of 100 candidates beside a week of 10."""
-    return _sizes({f"{count} candidates, 7 days": _week(count) for count in (10, 100)})
-
-
-def plan_large() -> Rows:
-    """A week of 200 candidates, and a year of ten."""
-    year = [priced(init_case(folder())), "--start", "2016-01-01", "--days", 366]
-    return _sizes({"200 candidates, 7 days": _week(200), "10 candidates, 366 days": year})

@@ -15,11 +15,10 @@ import pyomo.environ as pyo
 
 import iesagg
 from benchmarks import (
+    agreement,
     backtest,
     book,
-    fees,
     lab_redraw,
-    limits,
     pipes,
     reading,
     real_sites,
@@ -85,10 +84,10 @@ def units() -> Rows:
     return rows
 
 
-def firm() -> Rows:
+def firm(days: int = 7) -> Rows:
     """The firm study beside all memberships at all settings."""
-    out, ours, _ = command("run", "--model", "firm")
-    case = iesagg.load_case()
+    out, ours, _ = command("run", "--model", "firm", "--days", days)
+    case = iesagg.load_case().replace(period={"days": days})
     found = search(case)
     cold()
     every, theirs = timed(search, case.replace(search={"exhaustive": True}))
@@ -235,7 +234,7 @@ def _best_possible(bounds: Any) -> list[float]:
     return best
 
 
-def scale(days: int = 7) -> Rows:
+def scale(days: int = 3) -> Rows:
     """The whole study with 100 candidates beside that with 10."""
     columns = []
     for count in (10, 100):
@@ -263,12 +262,12 @@ def scale(days: int = 7) -> Rows:
 
 
 if __name__ == "__main__":
-    short = [sizing.examples, planning.plan, planning.plan_week, fees.fees, limits.limits]
+    short = [planning.plan, planning.memberships, agreement.agreement]
     short += [backtest.rolling, reading.reading]
     short += [units, nsga, seeds, firm, lab_redraw.labs]
-    long = [planning.plan_large, real_sites.switches, backtest.outturn, backtest.backtest_length]
+    long = [planning.plan_large, sizing.sizing, pipes.pipes, real_sites.switches]
+    long += [backtest.outturn, backtest.backtest_length]
     long += [unseen, length, scale, book.book, book.book_one_core]
-    long += [sizing.sizing, sizing.sizing_large, pipes.pipes]
     every = {bench.__name__: bench for bench in short + long}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--long", action="store_true", help="the slow ones, and the book itself")
