@@ -126,4 +126,4 @@ def _with_factors(case: Case, factors: Mapping[str, float]) -> Case:
 
 
 def _by(factor: float) -> str:
-    return f"{'up' if factor >= 1 else 'down'} by {100 * abs(factor - 1):.4g} %"
+    return f"{'up' if factor >= 1 else 'down'} by {100 * abs(factor - 1):.4g}\N{NO-BREAK SPACE}%"

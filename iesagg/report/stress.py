@@ -26,7 +26,9 @@ def verdict(result: Stress) -> str:
     if len(losers):
         sites = list(losers.index.unique("site"))
         where = _some_of(len(losers.index.unique("scenario")), count)
-        said = f"{listed(sites)} would pay more than alone in {where}."
+        said = f"In {where}, a site would pay more than alone. Those at risk are {listed(sites)}."
+        if len(sites) == 1:
+            said = f"{sites[0]} would pay more than alone in {where}."
     elif not result.unmet:
         where = f"any of the {count} scenarios" if count > 1 else "the scenario"
         return f"Nobody pays more than alone in {where}."

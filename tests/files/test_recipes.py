@@ -256,69 +256,51 @@ def test_a_shared_kwh_saves_what_the_terms_say(title):
     assert saved / 240 == pytest.approx(float(re.findall(r"\d\.\d+", prose)[-1]))
 
 
-def last_month(folder, title, minutes, awkward):
-    """The page's case. If ``awkward``, prices dip below zero and meters run both ways in a step."""
-    times = pd.date_range("2025-02-01", "2025-03-01", freq=f"{minutes}min", inclusive="left")
+def last_month(folder, title, awkward):
+    """The page's case for two days of February. If ``awkward``, prices dip below zero."""
+    times = pd.date_range("2025-02-01", periods=192, freq="15min", name="time")
     random, pv = np.random.default_rng(0).random, sun(times.hour.to_numpy())
-    series = pd.DataFrame({"Bakery_import": 9 * random(len(times))}, times.rename("time"))
+    draw = pd.DataFrame({"Bakery": 9 * random(len(times))}, times)
     for name in "Farm", "School":
-        load, output = 8 * random(len(times)), 40 * pv * random(len(times))
-        netted = np.minimum(load, output) * (0.8 if awkward else 1)
-        series[f"{name}_import"], series[f"{name}_export"] = load - netted, output - netted
-    series["price"] = 0.2 + 0.1 * random(len(times)) - 0.8 * pv * awkward
-    sites, devices = blocks(SETTLING, "text")
+        draw[name] = 8 * random(len(times)) - 40 * pv * random(len(times))
+    price = pd.Series(0.2 + 0.1 * random(len(times)) - 0.8 * pv * awkward, times, name="price")
+    sites, readings = blocks(SETTLING, "text")
     toml = blocks(TERMS[title], "toml")[0]
     if 'meter = "own"' in toml:  # The school has a tariff of its own.
-        sites = sites.replace("role", "role,network_charge,demand_charge")
-        sites = sites.replace("School,fixed", "School,fixed,0.07,5").replace("fixed\n", "fixed,,\n")
-    period = f"[period]\nstart = 2025-02-01\ndays = 28\nstep_minutes = {minutes}\n"
-    files = {"case.toml": period + toml, "sites.csv": sites, "devices.csv": devices}
+        sites = sites.replace("name", "name,network_charge,demand_charge")
+        sites = sites.replace("School", "School,0.07,5")
+    period = "[period]\nstart = 2025-02-01\ndays = 2\nstep_minutes = 15\n"
+    files = {"case.toml": period + toml, "sites.csv": sites, "series.csv": price.to_csv()}
     (folder / "last-month").mkdir()
-    for name, text in (files | {"series.csv": series.to_csv()}).items():
+    for name, text in files.items():
         (folder / "last-month" / name).write_text(text, "utf-8")
-    return series, tomllib.loads(toml)
+    rows = draw.stack().to_csv(header=False)
+    (folder / "metered.csv").write_text(f"{readings.splitlines()[0]}\n{rows}", "utf-8")
+    return draw, price, tomllib.loads(toml)
 
 
-def invoice(series, terms, hours):
-    """What the supplier charges, which shares all that can be shared."""
-    tariff, took = terms["tariff"], series.filter(like="import")
-    taken, given = took.sum(axis=1), series.filter(like="export").sum(axis=1)
-    shared = np.minimum(taken, given)
-    bought, sold = taken - shared, given - shared
-    energy = series.price * bought - tariff.get("export_price", series.price) * sold
-    energy = hours * (energy + tariff["sharing_fee"] * shared).sum()
-    network = tariff["network_charge"]
+def by_hand(draw, price, terms):
+    """Each member's statement as the page describes it, and the invoice that they add up to."""
+    tariff = terms["tariff"]
+    fee, network = tariff["sharing_fee"], tariff["network_charge"]
+    took, gave, net = draw.clip(lower=0) / 4, -draw.clip(upper=0) / 4, draw.sum(axis=1)
     if terms["cluster"]["meter"] == "shared":
-        return energy + network * hours * bought.sum() + tariff["demand_charge"] * bought.max()
-    return energy + hours * took.sum() @ [network, network, 0.07] + 5 * took.School_import.max()
-
-
-def settled():
-    (script,), names = blocks(SETTLING, "python"), {}
-    exec(script, names)
-    return names["bills"]
+        buy = price + network + (net == net.max()) * 4 * tariff["demand_charge"] / 14
+        own = 0
+    else:
+        buy = price
+        own = took.sum() * [network, network, 0.07] + np.array([0, 0, 5]) * draw.max() / 14
+    take_price = buy.where(net > 0, tariff.get("export_price", price) + fee)
+    return take_price @ took - (take_price - fee) @ gave + own
 
 
 @pytest.mark.parametrize("title", TERMS)
-def test_last_months_bills_add_up_to_the_invoice(tmp_path, monkeypatch, title):
+def test_meters_and_prices_are_enough_to_settle(tmp_path, monkeypatch, title):
     monkeypatch.chdir(tmp_path)
-    series, terms = last_month(tmp_path, title, 15, awkward=True)
-    assert (series.price[series.Farm_export > 10] < -0.15).any()
-    assert settled().sum() == pytest.approx(invoice(series, terms, 0.25))
-
-
-@pytest.mark.parametrize("title", list(TERMS)[:2])
-def test_plan_gives_the_same_bills_if_it_has_nothing_to_improve(tmp_path, monkeypatch, title):
-    monkeypatch.chdir(tmp_path)
-    last_month(tmp_path, title, 60, awkward=False)
-    (command,) = re.findall(r"`iesagg (plan .*?)`", SETTLING)
-    assert CliRunner().invoke(app, command.split()).exit_code == 0
-    planned = iesagg.load_results("settled")["settlement"].set_index("site").bill_per_day
-    assert (28 * planned).to_dict() == pytest.approx(settled().to_dict(), abs=0.01)
-
-
-def test_plan_curtails_metered_exports_and_so_falls_short_of_the_invoice(tmp_path):
-    series, terms = last_month(tmp_path, "A Chinese shared connection", 60, awkward=True)
-    found = iesagg.plan(load_case(tmp_path / "last-month"))
-    assert found.plan.energy["curtailed"] > 10
-    assert 28 * found.settlement.bill_per_day.sum() < invoice(series, terms, 1) - 10
+    # Behind own meters, negative prices would stop the sharing that the page describes.
+    draw, price, terms = last_month(tmp_path, title, awkward="Chinese" in title)
+    (command,) = blocks(SETTLING, "bash")
+    done = CliRunner().invoke(app, command.split()[1:])
+    assert done.exit_code == 0, done.output
+    paid = iesagg.load_results("settled")["statement"].groupby("site")["amount"].sum()
+    assert paid.to_dict() == pytest.approx(by_hand(draw, price, terms).to_dict(), abs=0.025)
