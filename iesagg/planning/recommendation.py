@@ -100,7 +100,7 @@ def plan(
     notes = [*found.notes, *say.on_fee(case, found.plan)]
 
     without_members = _community_savings(found)
-    shortfall = max(without_members, 0) - found.plan.savings_per_day
+    shortfall = without_members - found.plan.savings_per_day
     if shortfall > 3 * found.costs.noise and not found.costs.conditions.wires:
         notes.append(say.below_the_community(case, found.plan, without_members))
 

@@ -88,7 +88,10 @@ def overall(result: Recommendation) -> Totals:
 
 
 def what_to_do(result: Recommendation) -> str:
-    return joined([_who_joins(result), _what_to_build(result)])
+    said = [_who_joins(result)]
+    if result.plan.savings_per_day < -slight_money(result.case):
+        said.append("The cluster costs more than its sites would alone.")
+    return joined([*said, _what_to_build(result)])
 
 
 def _who_joins(result: Recommendation) -> str:
@@ -193,7 +196,7 @@ def what_it_costs(result: Recommendation) -> str:
     if total.joining:
         joining = Money.fitting(result.case, total.joining).amount(total.joining)
         said.append(f"Joining costs {joining} in all.")
-    elif result.plan.members:
+    elif len(total.sites) > 1 and result.plan.members:
         said.append("Joining is taken to cost nothing.")
     return joined(said)
 

@@ -128,7 +128,9 @@ def _by_sharing(
         verdict = "Sharing gains it nothing, since the changes in its costs cancel out."
     else:
         verdict = "Sharing changes none of its costs."
-    reasons = [joined([verdict, _items_in_words(falls, money)]), *_flows_in_words(result, trade)]
+    reasons = [joined([verdict, _items_in_words(falls, money)])]
+    if flows := _flows_in_words(result, trade):
+        reasons += [*flows[:-1], joined([flows[-1], _in_its_prices(result, costs)])]
     reasons.append(_through_pipes(result, name))
     if falls.get("peak", 0) > 0:
         reasons.append(_at_the_peak(result, trade))
@@ -200,6 +202,13 @@ def _flows_in_words(result: Recommendation, trade: pd.Series) -> list[str]:
     if trade["give_kwh"] > least_kwh:
         said.append(sentences("give", "to", "earns", "pay"))
     return said
+
+
+def _in_its_prices(result: Recommendation, costs: pd.DataFrame) -> str:
+    """The items of its table, besides electricity, that a site pays through its prices."""
+    priced = ["fee", "congestion"] if result.case.own_meters else ["peak", "fee", "congestion"]
+    included = listed([_item(item) for item in priced if costs["plan"].get(item, 0)])
+    return f"Its prices include {included}." if included else ""
 
 
 def _through_pipes(result: Recommendation, name: str) -> str:

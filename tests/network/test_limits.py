@@ -385,7 +385,7 @@ def test_the_backtest_holds_the_region_on_each_days_own_room():
 def test_the_backtest_reports_the_networks_breaches(tmp_path):
     result = iesagg.backtest(with_forecasts(two_buses(enforce=False)))
     assert set(result.violations["policy"]) == {"perfect", "idle", "day_ahead", "rolling"}
-    assert any("cannot carry what rolling does in 1 of 24" in line for line in result.cautions)
+    assert any("cannot carry the rolling plan in 1 of 24" in line for line in result.cautions)
     iesagg.write_results(result, tmp_path)
     assert iesagg.load_results(tmp_path)["violations"]["value"].tolist() == approx([1000] * 4)
 
