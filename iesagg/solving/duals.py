@@ -18,11 +18,6 @@ from iesagg.solving.solver import Solver
 Target = tuple[Components, ArrayLike]
 
 
-#: The weight on a price that is pulled. An interior-point method is slow to reach a target that
-#: lies on a bound, as zero does for spare heat, and with this weight it gets nearer.
-PULL = 100.0
-
-
 class Midway(NamedTuple):
     """Constraints whose prices should lie halfway between the lowest and highest that they can."""
 
@@ -229,7 +224,7 @@ def _moved(
     touched = np.diff(matrix.indptr) > 0
     change = least_squares(
         target=target - start[free],
-        weights=PULL * pulled[free],
+        weights=pulled[free],
         matrix=matrix[touched],
         rows=_room(optimal.rows, optimal.matrix @ start)[:, touched],
         bounds=_room(optimal.bounds, start)[:, free],

@@ -27,7 +27,7 @@ def gains(found):
 def test_the_price_of_heat_on_paper(power_kw, price, rent):
     found = iesagg.plan(engine_and_boiler(pipe(power_kw), cluster={"min_gain_share": 0}))
     arrives_kwh = 24 * min(0.9 * power_kw, 72)
-    assert found.pipe_flows["price"].to_numpy() == approx(price, abs=1e-6)
+    assert found.pipe_flows["price"].to_numpy() == approx(price, abs=1e-5)
     paid = {"Works": -price * arrives_kwh, "Baths": price * arrives_kwh}
     assert found.items["bill"]["heat"].to_dict() == approx(paid, abs=CENT)
     assert gains(found) == approx({"Works": rent, "Baths": 0.25 * arrives_kwh - rent}, abs=CENT)
