@@ -1,7 +1,7 @@
 """What happened, what was expected of it, and what an operator expects part-way through a day."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,8 @@ class Record:
     foreknown: np.ndarray
     #: Which are the tariff's, and so are known for today and tomorrow.
     published: np.ndarray
+    #: By series and day, the kind of day: weekends differ from weekdays, but not in their weather.
+    kinds: np.ndarray
 
     @property
     def days(self) -> range:
@@ -53,10 +55,17 @@ class Record:
     def forecast(self, day: int) -> np.ndarray:
         return self.expected[:, PAST + day]
 
-    def usual(self, day: int) -> np.ndarray:
-        """What is assumed of the days after this one: the mean of its forecast and the week."""
-        week = [self.happened(past) for past in range(day - WEEK, day) if self.complete(past)]
-        return np.mean([*week, self.forecast(day)], axis=0)
+    def usual(self, day: int, later: int) -> np.ndarray:
+        """What is assumed on one day of a later one, from its own forecast and the week before.
+
+        It is the mean of those days that are of the later day's kind, or else of them all.
+        """
+        week = list(filter(self.complete, range(day - WEEK, day)))
+        values = np.stack([*map(self.happened, week), self.forecast(day)], axis=1)
+        kinds = self.kinds[:, PAST + np.array([*week, day])]
+        alike = kinds == self.kinds[:, [PAST + min(later, self.days[-1])]]
+        alike[~alike.any(axis=1)] = True
+        return values.mean(axis=1, where=alike[:, :, np.newaxis])
 
     def after(self, day: int, count: int) -> list[np.ndarray]:
         """What is assumed of so many days after this one.
@@ -64,9 +73,9 @@ class Record:
         Those are `usual` values, but for what is foreknown, and for tomorrow's prices and the
         user's own forecasts of tomorrow, as far as the files have them.
         """
-        usual = self.usual(day)
         days = []
         for later in range(day + 1, day + 1 + count):
+            usual = self.usual(day, later)
             if later not in self.days:
                 days.append(usual)
                 continue
@@ -80,7 +89,7 @@ class Record:
     def of(self, names: Sequence[str]) -> "Record":
         """The record of some of the series."""
         rows = [self.names.index(name) for name in names]
-        arrays = self.actual, self.expected, self.supplied, self.foreknown, self.published
+        arrays = [getattr(self, field.name) for field in fields(self) if field.name != "names"]
         return Record(tuple(names), *(array[rows] for array in arrays))
 
     def assuming(self, day: int, values: np.ndarray) -> "Record":
@@ -103,10 +112,12 @@ def read_record(
     """
     names = tuple(sorted({*case._users, *also}))
     supplied = np.zeros(len(names), bool)
+    kinds = np.array([_kinds_of_day(case, name) for name in names])
     if exact:
         actual = np.array([_values(case, name) for name in names])
         actual[:, :PAST] = np.nan
-        return Record(names, actual, actual, supplied, foreknown=~supplied, published=~supplied)
+        everything = np.ones(len(names), bool)
+        return Record(names, actual, actual, supplied, everything, everything, kinds)
 
     devices = (device for site in case.sites for device in site.devices)
     profiles = {name for device in devices for name in device.profiles.values()}
@@ -123,8 +134,8 @@ def read_record(
             expected[i] = _values(case, name, "_forecast")
             supplied[i] = True
         else:
-            expected[i] = weekly_mean(actual[i], _kinds_of_day(case, name))
-    record = Record(names, actual, expected, supplied, foreknown, published)
+            expected[i] = weekly_mean(actual[i], kinds[i])
+    record = Record(names, actual, expected, supplied, foreknown, published, kinds)
     if now is None:
         for i in np.flatnonzero(supplied & np.isnan(expected[:, PAST:]).any(axis=(1, 2))):
             raise case._series[f"{names[i]}_forecast"].gap(case.times)
@@ -167,7 +178,7 @@ def _allowed_range(case: CaseData, name: str) -> tuple[float, float]:
 
 
 def _kinds_of_day(case: CaseData, name: str) -> np.ndarray:
-    """A label for each day on record. Weekends differ from weekdays, but not in their weather."""
+    """A row of `Record.kinds`."""
     dates = _times_on_record(case)[:: case.steps_per_day]
     devices = (device for site in case.sites for device in site.devices)
     if any(device.family == "renewable" and device.profile == name for device in devices):

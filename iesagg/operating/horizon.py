@@ -14,6 +14,7 @@ import pandas as pd
 from iesagg.case import Case
 from iesagg.model.ledger import of_step
 from iesagg.model.links import OVERNIGHT, hands_on, links
+from iesagg.operating.levels import lenient_midnights
 from iesagg.operating.meter_setup import Setup
 from iesagg.operating.model import OperatorsModel
 from iesagg.operating.peaks import Peak, Steering
@@ -73,6 +74,11 @@ class Horizon:
     def _first_day(self) -> int:
         """The day of the period with which the model begins."""
         return 0 if self.setup.whole_period else self.today
+
+    @property
+    def _last_midnight(self) -> int:
+        """After how many days of the period a plan ends."""
+        return min(self._first_day + self.days, self.end)
 
     @property
     def _todays_steps(self) -> range:
@@ -158,7 +164,7 @@ class Horizon:
             solver.pin([model.resorts.planned[t] for t in self._todays_steps], self._followed)
 
         rates = [peak.calendar.rate(self.today) for peak in model.peaks]
-        self._failures = self._price_failures(self.today, rates)
+        self._failures = self.price_failures(self.today, rates)
         for peak in self.steered:
             solver.do_without(peak.needless(self.today))
         self._price_peaks()
@@ -186,7 +192,7 @@ class Horizon:
         solver = self.solver
         resorts = self.model.resorts
         solver.do_without(resorts.block.cycle)
-        last_midnight = min(self._first_day + self.days, self.end)
+        last_midnight = self._last_midnight
         for store in resorts.stores:
             solver.pin(store.installed.block.stored_before, store.start_kwh)
             for midnight, due in enumerate(store.due, self._first_day + 1):
@@ -194,30 +200,17 @@ class Horizon:
         if self.state is not None:
             solver.start_from(self.state.reindex(self.model.states).to_numpy())
 
-    def _lenient_steps(self, has_peak: bool) -> list[int]:
-        """The steps after which a store may miss its level, if that saves enough.
-
-        The period's last is not among them, or a policy could gain by what it began with.
-        """
-        case = self.setup.case
-        steps = []
-        last_midnight = min(self._first_day + self.days, self.end)
-        if self.days > 1 and last_midnight < case.days:
-            steps.append((last_midnight - self._first_day) * self.count - 1)
-        # A wrong forecast should not set the month's peak, when tomorrow can make up for it.
-        can_make_up = self._surprised and self.today + 1 < case.days
-        if has_peak and (can_make_up or case.days_apart):
-            steps.append(self._todays_steps[-1])
-        return steps
-
-    def _price_failures(self, day: int, peak_rates: Sequence[float]) -> Objective:
+    def price_failures(self, day: int, peak_rates: Sequence[float]) -> Objective:
         """The cost of the slacks and of eating the reserve, if a kW of each peak costs so much."""
         model = self.model
         known = self.setup.seen(day, self.setup.record.forecast(day))
         self._scale = Scale.of(known)
         by_meter = pd.Series(peak_rates, dtype=float).groupby([p.owner for p in model.peaks]).sum()
         peak_rate = max(by_meter, default=0.0)
-        lenient = self._lenient_steps(has_peak=peak_rate > 0)
+        open_end = self._last_midnight if self.days > 1 else None
+        case = self.setup.case
+        midnights = lenient_midnights(case, self.today, open_end, self._surprised, peak_rate > 0)
+        lenient = [(midnight - self._first_day) * self.count - 1 for midnight in midnights]
         self._slack_prices = model.resorts.prices(known, peak_rate, lenient) * self._slack_ties
         reserve_price = known.step_hours * RESERVE_PRICE * np.abs(known.buy_price).mean()
         slack = self.solver.sum_of(model.cluster.model.slack, self._slack_prices)
@@ -239,7 +232,7 @@ class Horizon:
         if self._is_outdated(series):
             self._build_again(series)
         solver = self.solver
-        cost = self._show(series)
+        cost = self.show(series)
         self._trip_from_yesterday(today)
         solver.pin(self.model.reserve.margins(self._todays_steps), margin_kw)
         # What fails now is certain, and counts twice. What would fail later is only expected.
@@ -258,7 +251,7 @@ class Horizon:
             for trip in self.model.trips:
                 self.solver.pin(trip.variable[0], trip.most(both_days)[1, 0])
 
-    def _show(self, series: np.ndarray) -> Objective:
+    def show(self, series: np.ndarray) -> Objective:
         """Give the solver these series. The result is the ledger's cost, but for steered peaks."""
         solver = self.solver
         solver.show(self.setup.seen(self._first_day, series))
@@ -318,26 +311,6 @@ class Horizon:
     def outcome(self, case: Case) -> Outcome:
         """What was done on the days that have been run, which are those of ``case``."""
         return read(self.solver, Solution.stack([*self._finished, self.last_plan]), case)
-
-    def peaks_in_hindsight(self, day: int, shares: np.ndarray) -> np.ndarray:
-        """The peaks that one day by itself would have bought, at each share of their charges.
-
-        The model must have one day, in which each store ends where it began. The result has a row
-        for each share, and a column for each steered peak.
-        """
-        model = self.model
-        solver = self.solver
-        self.today = day
-        solver.release()
-        solver.do_without(model.reserve.block.kept)
-        charges = [peak.calendar.charge for peak in self.steered]
-        penalties = self._price_failures(day, charges)
-        cost = self._show(self.setup.record.happened(day))
-        peaks = [peak.capacity.variable for peak in self.steered]
-        # Where a kW saves just what it costs, the lower peak is taken.
-        full_charges = solver.sum_of(peaks, charges) * (1 + 1e-5 * np.pi)
-        plans = [solver.relaxed_plan(cost, penalties + share * full_charges) for share in shares]
-        return solver.read(Solution.stack(plans), peaks)
 
 
 def _days_in_model(setup: Setup) -> int:

@@ -14,6 +14,9 @@ from iesagg.case.settings import Period
 from iesagg.errors import InputError
 from iesagg.operating.forecast import PAST, WEEK, Outlook, Record, read_record
 
+#: Measurements may be so many days late.
+DAYS_LATE = 2
+
 
 class Known(NamedTuple):
     #: The case over the period that is being run, with expected values where none are known.
@@ -93,21 +96,35 @@ def _with_whole_day(case: CaseData, record: Record, day: int, step: int) -> Reco
                 raise _no_value(case, f"{name}_forecast", first, "It must cover the rest of today.")
             values = values.fillna(pd.Series(actual[i, PAST + day])).bfill()
         else:
-            week = actual[i, PAST + day - WEEK : PAST + day].ravel()
-            first = today[0] - (today[1] - today[0]) * (len(week) - int(np.isnan(week).argmax()))
-            advice = (
-                f"Its forecast needs the {WEEK} days before {today[0]:%Y-%m-%d}. "
-                f"Add them, or supply a series {name}_forecast."
-            )
-            raise _no_value(case, name, first, advice)
+            values = _from_an_incomplete_week(case, record, i, day)
         expected[i, PAST + day] = values
     return replace(record, actual=actual, expected=expected)
 
 
+def _from_an_incomplete_week(case: CaseData, record: Record, series: int, day: int) -> pd.Series:
+    """The built-in forecast of a series whose latest measurements have not all come in."""
+    name = record.names[series]
+    days = slice(PAST + day - WEEK, PAST + day)
+    week = pd.DataFrame(record.actual[series, days])
+    gaps = np.flatnonzero(week[:-DAYS_LATE].isna())
+    if len(gaps):
+        today = case.dates[day]
+        first = today - pd.Timedelta(days=WEEK) + gaps[0] * (case.times[1] - case.times[0])
+        advice = (
+            f"Its forecast needs the {WEEK} days before {today:%Y-%m-%d}, of which only the last "
+            f"{DAYS_LATE} may be incomplete. Add them, or supply a series {name}_forecast."
+        )
+        raise _no_value(case, name, first, advice)
+    return week[record.kinds[series, days] == record.kinds[series, PAST + day]].mean()
+
+
 def _no_value(case: CaseData, name: str, time: pd.Timestamp, advice: str) -> InputError:
-    return InputError(
-        f"{case._series[name].source} has no value for {time:%Y-%m-%d %H:%M}. {advice}"
-    )
+    column = case._series[name]
+    times = pd.date_range(time, periods=2, freq=case.times[1] - case.times[0])
+    has_later_values = not np.isnan(column.values[column.starts > minutes(time)]).all()
+    if has_later_values and column.starts[0] <= minutes(time):
+        return column.gap(times)  # That names the row, and what is wrong with it.
+    return InputError(f"{column.source} has no value for {time:%Y-%m-%d %H:%M}. {advice}")
 
 
 def _as_expected(case: CaseData, record: Record, day: int, step: int) -> Case:
@@ -117,7 +134,7 @@ def _as_expected(case: CaseData, record: Record, day: int, step: int) -> Case:
     values[:, day] = outlook.given(record.happened(day)[:, : step + 1])
     if day + 1 < case.days:
         (values[:, day + 1],) = record.after(day, 1)
-    values = np.where(np.isnan(values), record.usual(day)[:, np.newaxis], values)
+    values = np.where(np.isnan(values), record.usual(day, day)[:, np.newaxis], values)
 
     starts = minutes(case.times)
     lengths = np.full(len(starts), case.settings.period.step_minutes)

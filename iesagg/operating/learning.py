@@ -10,6 +10,7 @@ from iesagg.operating.horizon import Horizon
 from iesagg.operating.meter_setup import Setup
 from iesagg.operating.peak_guess import SHARES
 from iesagg.solving.cache import keys, store
+from iesagg.solving.labelled import Solution
 
 #: By the place of a `Horizon`'s peak, its demand curve on each day that could have set it.
 Curves = Mapping[int, Mapping[int, np.ndarray]]
@@ -52,9 +53,29 @@ def _curves_of(horizon: Horizon, day: int) -> dict[int, np.ndarray]:
     seen = setup.seen(day, setup.record.happened(day))
     # Each day begins with the share at which the last one ended, which is quicker to solve.
     way = 1 if day % 2 else -1
-    bought_kw = np.maximum.accumulate(horizon.peaks_in_hindsight(day, SHARES[::way])[::way])
+    bought_kw = np.maximum.accumulate(_peaks_in_hindsight(horizon, day, SHARES[::way])[::way])
     peaks = enumerate(horizon.steered)
     return {k: bought_kw[:, k] for k, peak in peaks if peak.term.counts(seen).any()}
+
+
+def _peaks_in_hindsight(horizon: Horizon, day: int, shares: np.ndarray) -> np.ndarray:
+    """The peaks that one day by itself would have bought, at each share of their charges.
+
+    The model must have one day, in which each store ends where it began. The result has a row
+    for each share, and a column for each steered peak.
+    """
+    solver = horizon.solver
+    horizon.today = day
+    solver.release()
+    solver.do_without(horizon.model.reserve.block.kept)
+    charges = [peak.calendar.charge for peak in horizon.steered]
+    penalties = horizon.price_failures(day, charges)
+    cost = horizon.show(horizon.setup.record.happened(day))
+    peaks = [peak.capacity.variable for peak in horizon.steered]
+    # Where a kW saves just what it costs, the lower peak is taken.
+    full_charges = solver.sum_of(peaks, charges) * (1 + 1e-5 * np.pi)
+    plans = [solver.relaxed_plan(cost, penalties + share * full_charges) for share in shares]
+    return solver.read(Solution.stack(plans), peaks)
 
 
 def _by_peak(by_day: Mapping[int, Mapping[int, np.ndarray]]) -> Curves:

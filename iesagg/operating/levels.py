@@ -56,3 +56,21 @@ class Store(NamedTuple):
         if midnight == last_midnight:
             return self.start_kwh, np.inf
         return -np.inf, np.inf
+
+
+def lenient_midnights(
+    case: Case, today: int, open_end: int | None, surprised: bool, has_peak: bool
+) -> list[int]:
+    """After how many days of the period a store may miss its level, if that saves enough.
+
+    ``open_end`` is where a horizon of several days ends. The period's own end is never among them,
+    or a policy could gain by what it began with.
+    """
+    midnights = []
+    if open_end is not None and open_end < case.days:
+        midnights.append(open_end)
+    # A wrong forecast should not set the month's peak, when tomorrow can make up for it.
+    can_make_up = surprised and today + 1 < case.days
+    if has_peak and (can_make_up or case.days_apart):
+        midnights.append(today + 1)
+    return midnights

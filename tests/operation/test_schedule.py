@@ -185,8 +185,18 @@ def test_a_load_that_ends_as_the_step_begins_is_forecast_from_its_last_error():
     result = schedule(case, agreed(case), "2025-01-09 10:00")
     assert result.grid["import_kw"].iloc[:2].tolist() == approx([19.5, 10 + 10 * 0.95**2])
     assert "load has not been measured" in result.notes[0]
+    # A day later, 09:00 is the mean of five weekdays, of which that was one.
+    late = schedule(case, agreed(case), "2025-01-10 09:00")
+    assert late.grid["import_kw"].iloc[:2].tolist() == approx([12, 10])
     with pytest.raises(InputError, match="no value for 2025-01-09 10:00.*load_forecast"):
-        schedule(case, agreed(case), "2025-01-10 10:00")
+        schedule(case, agreed(case), "2025-01-12 10:00")
+
+
+def test_on_a_friday_tomorrow_is_expected_to_be_like_last_weekend():
+    load = once(np.repeat([1, 1, 1, 0.2, 0.4, 1, 1, 1, 1, 1], 24))
+    case = tiny(device("electric_load", 10, profile="load"), series={"load": load})
+    result = schedule(case, agreed(case), "2025-01-10 23:00")
+    assert result.grid["import_kw"].tolist() == approx([10] + [3] * 24)
 
 
 def test_the_users_forecast_of_tomorrow_is_scheduled():
