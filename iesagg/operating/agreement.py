@@ -136,6 +136,8 @@ def _from_tables(
             shares[key] = share
         if share > 0:
             largest[key] = Size(row["power_kw"] / share, row["energy_kwh"] / share)
+        elif alone_shares[key] > 0 and "alone_power_kw" in row:  # Release 0.3.0 lacks the column.
+            largest[key] = Size(row["alone_power_kw"] / alone_shares[key], math.nan)
     devices: tuple[tuple[str, str], ...] = ()
     if dispatch is not None:
         named = dispatch[["site", "device"]].drop_duplicates()
@@ -224,6 +226,9 @@ def _share_now(site: str, device: Device, then: Size, share: float, verb: str) -
         now = 1.0
     elif kw > device.power_kw * (1 + 1e-6):
         raise InputError(f"{said}, but the case allows at most {device.power_kw:,.6g} kW.")
+    elif 0 < kw < device.min_share * device.power_kw * (1 - 1e-6):
+        least_kw = device.min_share * device.power_kw
+        raise InputError(f"{said}, but the case builds at least {least_kw:,.6g} kW, or none.")
     elif math.isclose(then.power_kw, device.power_kw, rel_tol=1e-6):
         now = share
     else:

@@ -93,6 +93,7 @@ def _table(case: Case, in_plan: Shares, alone: Shares) -> pd.DataFrame:
             "energy_kwh": share * (device.energy_kwh or np.nan),
             "capital_cost": device.investment(share),
             "alone_share": alone_share,
+            "alone_power_kw": alone_share * device.power_kw,
         }
         rows.append(row)
     return pd.DataFrame(rows)

@@ -16,7 +16,7 @@ from iesagg.files import describe, load_case, slips
 from tests.files.exports import HOUR, instants, table, write_case
 
 PAGE = (Path(__file__).parents[2] / "book/recipes.md").read_text("utf-8")
-_, EXPORTS, TARIFFS, SHARING, SETTLING = re.split(r"^## .*", PAGE, flags=re.M)
+_, EXPORTS, TARIFFS, SHARING, SETTLING, RUNNING = re.split(r"^## .*", PAGE, flags=re.M)
 TERMS = dict(re.findall(r"^### (.*?)\n(.*?)(?=^### |\Z)", SHARING, re.S | re.M))
 RECIPES = {
     title: (sample, toml)

@@ -142,31 +142,31 @@ def test_the_model_is_built_again_only_when_what_the_reader_read_has_changed():
     def reads_the_price(operation):
         builds.append(operation.span.series("price"))
 
-    load = {"load": once(hours(1, h5=2) + hours(1, h7=3)), "load_forecast": 1}
-    price = once([1] * 24 + [2] * 24)
+    load = {"load": once(hours(1, h5=2) + hours(1, h7=3) + hours(1)), "load_forecast": 1}
+    price = once([1] * 48 + [2] * 24)
     case = tiny(
-        device("electric_load", 1, profile="load"), price=price, series=load, period=TWO_DAYS
+        device("electric_load", 1, profile="load"), price=price, series=load, period={"days": 3}
     )
     run(case.with_rules(reads_the_price), "rolling")
     # The first build only finds out which series are read.
-    assert builds[1:] == [[1] * 48, [1] * 24 + [2] * 24]
+    assert builds[1:] == [[1] * 72, [1] * 48 + [2] * 24]
 
 
 @pytest.mark.parametrize("policy", CAUSAL)
 def test_a_model_of_the_whole_period_does_not_see_the_future(policy):
-    """After 21:00 on the first day, every series differs. So does the next day's price."""
-    times = pd.date_range("2024-12-25", periods=9 * 24, freq="h")
+    """After 21:00 on the first day, every series differs. So does the third day's price."""
+    times = pd.date_range("2024-12-25", periods=10 * 24, freq="h")
     rng = np.random.default_rng(0)
     series = pd.DataFrame(rng.uniform(0.5, 1, (len(times), 3)), times, ["price", "load", "dirt"])
     other_series = series.copy()
     other_series.loc["2025-01-01 22:00":, ["load", "dirt"]] *= 1.3
-    other_series.loc["2025-01-02":, "price"] *= 1.3
+    other_series.loc["2025-01-03":, "price"] *= 1.3
 
     def budget(operation):
         """Imports, weighed by a series that no device uses, are limited over the period."""
         weights = operation.span.series("dirt")
         weighed = sum(w * operation.model.meter.bought[t] for t, w in enumerate(weights))
-        operation.model.budget = pyo.Constraint(expr=weighed <= 150)
+        operation.model.budget = pyo.Constraint(expr=weighed <= 225)
 
     rows = [
         device("electric_load", 10, profile="load"),
@@ -174,7 +174,7 @@ def test_a_model_of_the_whole_period_does_not_see_the_future(policy):
         device("battery", 5, energy_kwh=20, efficiency=0.95),
     ]
     tables = {
-        "period": {"days": 2, "storage": "period"},
+        "period": {"days": 3, "storage": "period"},
         "tariff": {"demand_charge": 10, "gas_price": 0},
     }
     one, other = (

@@ -1,5 +1,7 @@
 """An agreement and a schedule as folders, through the command line."""
 
+import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -12,6 +14,7 @@ import iesagg
 from iesagg import InputError, load_results
 from iesagg.cli import app
 from iesagg.operating.agreement import agreement_of
+from tests.examples import device, tiny
 from tests.operation.chains import busy, greatest_difference
 
 RELEASED = Path(__file__).parents[1] / "released"
@@ -93,7 +96,7 @@ def test_a_chain_through_the_files_is_rolling_while_the_loads_come_in(signed, tm
     assert contents(out) == before
 
 
-@pytest.mark.parametrize("name", ["schedule", "backtest"])
+@pytest.mark.parametrize("name", ["schedule", "backtest", "stress"])
 def test_no_command_replaces_the_plan_that_it_was_given(signed, name):
     root, _ = signed
     before = contents(root / "plan")
@@ -108,6 +111,21 @@ def test_a_schedule_replaces_no_other_results(signed, tmp_path):
     other = shutil.copytree(RELEASED / "0.3.0" / "backtest", tmp_path / "other")
     with pytest.raises(InputError, match="holds other results"):
         iesagg.write_results(iesagg.schedule(root / "case", root / "plan", "2025-03-30"), other)
+
+
+def test_the_recipe_runs_as_it_is_printed(tmp_path, monkeypatch):
+    page = (RELEASED.parents[1] / "book" / "recipes.md").read_text("utf-8")
+    state, commands = re.findall(r"```\w+\n(.*?)```", page.split("## Running a plan")[1], re.S)[:2]
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(RELEASED / "0.3.0" / "plan", "signed")
+    case = shutil.copytree(RELEASED / "0.3.0" / "case", tmp_path / "my-case")
+    series = pd.read_csv(case / "series.csv", parse_dates=["time"])[-24:]
+    times = pd.date_range("2025-06-20", "2025-07-02 23:00", freq="h")
+    series.iloc[times.hour].assign(time=times).to_csv(case / "series.csv", index=False)
+    Path("now.csv").write_text(state)
+    for line in commands.splitlines():
+        assert "Hall: " in command(*shlex.split(line)[1:])
+    assert load_results("today")["summary"]["steps"] == 17 + 24
 
 
 @pytest.fixture(scope="module")
@@ -140,6 +158,19 @@ def test_sizes_are_the_kw_that_were_built(roof):
     assert agreement_of(plan, with_pv(case, optional=False)).shares == {}
 
 
+def test_what_a_site_would_build_alone_keeps_its_kw_too(tmp_path):
+    """Alone, A builds 10 kW for its load. In the cluster, the surplus of B serves it."""
+    option = {"optional": True, "capital_cost": 100, "lifetime_years": 20}
+    rows = device("electric_load", 10), device("pv", 40, **option), device("pv", 20, "B")
+    case = tiny(*rows, tariff={"export_price": 0})
+    iesagg.write_results(iesagg.plan(case, "A+B"), tmp_path)
+    devices = case.devices
+    devices.loc[1, "power_kw"] = 100
+    agreement = agreement_of(tmp_path, case.with_devices(devices))
+    assert agreement.shares == {("A", "pv"): 0}
+    assert agreement.alone_shares == {("A", "pv"): approx(0.1)}
+
+
 def another(case, **row):
     return case.with_devices(pd.concat([case.devices, pd.DataFrame([row])]))
 
@@ -160,6 +191,7 @@ MISFITS = {
     ),
     "allows at most 200 kW": lambda c: with_pv(c, power_kw=200),
     "has 200 kW, not optional": lambda c: with_pv(c, power_kw=200, optional=False),
+    "builds at least 600 kW": lambda c: with_pv(c, power_kw=1200, min_share=0.5),
     "in EUR, and the case's in USD": lambda c: c.replace(currency="USD"),
 }
 
