@@ -104,7 +104,7 @@ def settle(
 
     actual = actual._replace(pipes=piped.flows)
     charged = _in_cents(case.days * by_item(actual.ledger).sum())
-    owed = case.days * bills(pricing, actual, transfers.sum())
+    owed = case.days * bills(pricing, actual, transfers)
     owed["transfer"] = -case.days * transfers
     flows = _flows(pricing, draw)
     meters = _meters(pricing, actual, flows["amount"].unstack())

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from iesagg.case import Case
-from iesagg.case.messages import a_day
 from iesagg.case.scenarios import Variant, variants
 from iesagg.errors import Infeasible, InputError
 from iesagg.model.sizes import annuities, as_built
@@ -52,7 +51,7 @@ class Stress:
     @property
     def slight(self) -> float:
         """A loss below this is rounding."""
-        return _slight(self.case)
+        return max(HALF_A_CENT, 10 * Scale.of(self.case).noise_money)
 
     def _repr_html_(self) -> str:
         return self.table["gain_per_day"].unstack(sort=False).round(2).to_html()
@@ -86,12 +85,6 @@ def stress(case: Case, plan: "str | Path | Recommendation | Agreement") -> Stres
     cautions = []
     if unchanged.unmet:
         cautions.append(f"Even with nothing changed, not all can be met. {unchanged.unmet}")
-    if (rent := agreement.transfers.sum()) > _slight(case):
-        cautions.append(
-            f"The transfers hand back {a_day(case, rent)} that the grid's limits added to the "
-            "plan's prices. They stay fixed, so where the limits add less, every site pays a part "
-            "of the difference, by its kWh."
-        )
     return Stress(
         case=case,
         agreement=agreement,
@@ -101,10 +94,6 @@ def stress(case: Case, plan: "str | Path | Recommendation | Agreement") -> Stres
         unmet={name: each.unmet for name, each in tried.items() if each.unmet},
         cautions=tuple(cautions),
     )
-
-
-def _slight(case: Case) -> float:
-    return max(HALF_A_CENT, 10 * Scale.of(case).noise_money)
 
 
 def _try(variant: Variant, agreement: Agreement) -> _Tried:
@@ -129,7 +118,7 @@ def _try(variant: Variant, agreement: Agreement) -> _Tried:
         unmet.append(str(error))
     else:
         transfers = agreement.transfers[sites]
-        bill = bills(pricing, pricing.planned, transfers.sum()).sum(axis=1)
+        bill = bills(pricing, pricing.planned, transfers).sum(axis=1)
         pays += bill + joining_costs(pricing.planned) - transfers
     columns = {"alone_per_day": alone, "pays_per_day": pays, "gain_per_day": alone - pays}
     return _Tried(pd.DataFrame(columns, sites), " ".join(dict.fromkeys(unmet)))

@@ -73,7 +73,7 @@ def settlement(
     ``terms`` has each site's ``transfer_per_day`` and ``gain_per_day`` in the plan.
     """
     transfers = terms["transfer_per_day"]
-    items = bills(pricing, ran, transfers.sum())
+    items = bills(pricing, ran, transfers)
     bill = items.sum(axis=1)
     pays = bill + joining_costs(ran) - transfers
     columns = {

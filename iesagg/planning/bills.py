@@ -51,15 +51,20 @@ class Pricing(NamedTuple):
         return seen_by(self.conditions.case, self.planned.draw.columns)
 
 
-def bills(pricing: Pricing, actual: Running, handed_back: float) -> pd.DataFrame:
+def bills(pricing: Pricing, actual: Running, transfers: pd.Series | None) -> pd.DataFrame:
     """A row a site, and a column an item. A member pays its joining cost beside its bill.
 
-    ``handed_back`` is the sum of the transfers. The bills add up to the ledger's cost and that.
+    The bills add up to the ledger's cost and the agreed ``transfers``. A plan that is still being
+    made has none yet, and will hand back its `rent` in them.
     """
     own, common = _own_and_common(pricing.case, actual)
     paid = _at_prices(pricing, actual.draw, common)
     if pricing.case.rules and len(paid):
         _add_rules(pricing, paid, common, actual.draw)
+    handed_back = rent(pricing) if transfers is None else transfers.sum()
+    if transfers is not None and _hand_back_rent(pricing.case, transfers):
+        # Otherwise bystanders would fund a refund for congestion that never came.
+        paid["refund"] = (handed_back - rent(pricing)) * _shares(transfers.clip(lower=0))
     left = common.sum() + handed_back - paid.sum().sum()
     for_peak = higher_peak(pricing, actual.draw)
     paid = paid.join(payments(actual.pipes, pricing.prices.ends, paid.index))
@@ -107,6 +112,12 @@ def rent(pricing: Pricing) -> float:
     at_the_meter = np.abs(pricing.prices.cluster) @ limits_kw
     on_the_wires = (pricing.planned.draw * congestion(pricing)).sum(axis=1)
     return float(24 * (at_the_meter + on_the_wires).mean())
+
+
+def _hand_back_rent(case: Case, transfers: pd.Series) -> bool:
+    """Whether the transfers give more than they take, beyond rounding."""
+    rounding = 10 * Scale.of(case).noise_money + 1e-3 * transfers.abs().sum()
+    return bool(transfers.sum() > rounding)
 
 
 def shared_kw(case: Case, draw: pd.DataFrame) -> pd.Series:

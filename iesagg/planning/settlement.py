@@ -18,7 +18,6 @@ from iesagg.planning.bills import (
     by_item,
     congestion,
     joining_costs,
-    rent,
     shared_kw,
     site_prices,
 )
@@ -141,7 +140,7 @@ def _itemised(found: LeastCost, pricing: Pricing) -> pd.DataFrame:
     """A row a site, and a column for each item ``alone`` and on its ``bill``."""
     planned = pricing.planned._replace(ledger=found.plan.ledger)
     alone = by_item(found.baselines.ledger).reindex(planned.draw.columns, fill_value=0.0)
-    bill = bills(pricing, planned, rent(pricing))
+    bill = bills(pricing, planned, transfers=None)
     if abs(bill["operating"].sum()) <= found.costs.noise / 10:
         bill = bill.drop(columns="operating")
 

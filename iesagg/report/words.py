@@ -26,6 +26,7 @@ ITEM_NAMES = {
     "refill": "Refilling stores",
     "congestion": "Congestion",
     "rules": "Your own rules",
+    "refund": "Change in the refund",
     "operating": "Operating",
     "joining": "Joining",
     "transfer": "Transfer",

@@ -34,7 +34,8 @@ def defaults(model, prefix=""):
     found = {}
     for name, field in model.model_fields.items():
         if (inner := _tables(model).get(name)) and field.default != ():
-            found |= defaults(inner, f"{prefix}{name}.")
+            named = "NAME." if field.default == {} else ""
+            found |= defaults(inner, f"{prefix}{name}.{named}")
         else:
             value = "required" if field.is_required() else field.default
             found[prefix + name] = list(value) if isinstance(value, tuple) else value

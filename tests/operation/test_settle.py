@@ -79,6 +79,25 @@ def test_a_period_that_no_plan_could_run_is_still_settled():
     assert found.table.sum(axis=1).tolist() == [20, 40]
 
 
+def test_a_refund_for_congestion_that_never_came_is_paid_back_by_its_receiver():
+    """The region takes 10 of the roof's 30 kW, so at noon a kWh is worth 0 there and not 0.4.
+
+    That rent of 4 is handed back to the roof. On a dull day there is none.
+    """
+    rows = [device("pv", 30, profile="sun"), device("electric_load", 5, "B")]
+    terms = {"tariff": {"export_price": 0.4}, "region": {"max_export_kw": 10}}
+    case = tiny(*rows, series={"sun": hours(0, h12=1)}, **terms)
+    transfers = pd.Series({"A": 4.0, "B": 0.0})
+    signed = iesagg.Agreement(("A", "B"), {}, {}, transfers, 0 * transfers)
+    sunny = iesagg.settle(readings(case, A=hours(0, h12=-15), B=hours(5)), case, signed)
+    assert sunny.table.sum(axis=1).tolist() == [-4, 115] and "refund" not in sunny.table
+
+    case = case.with_series(sun=hours(0, h12=0.4))
+    dull = iesagg.settle(readings(case, A=hours(0, h12=-12), B=hours(5)), case, signed)
+    assert dull.table["refund"].tolist() == [4, 0] and not dull.table["operating"].any()
+    assert dull.table.sum(axis=1).tolist() == approx([-4.8, 117])
+
+
 TERMS = {
     "plain": {},
     "fee": {"tariff": {"sharing_fee": 0.05, "standing_charge": 3}},
