@@ -28,7 +28,7 @@ from iesagg.sharing.groups import Cut, Group, Requirement, by_player
 from iesagg.sharing.unit_cuts import floors_of, only_with_members, slopes_of
 from iesagg.solving.masters import BitCuts, best_subset, least_floor
 from iesagg.solving.period import stretches
-from iesagg.solving.workers import spread
+from iesagg.solving.workers import Call, side_by_side, spread
 from iesagg.tolerance import NOISE, Scale
 
 #: Groups solved side by side in a round, however many workers there are.
@@ -148,11 +148,18 @@ class GroupCosts:
 
     # Learning more
 
-    def solve(self, groups: Iterable[Group], cutoffs: Mapping[Group, float] | None = None) -> None:
+    def solve(
+        self,
+        groups: Iterable[Group],
+        cutoffs: Mapping[Group, float] | None = None,
+        beside: Sequence[Call] = (),
+    ) -> None:
         """Solve those of these groups that are new, and keep their cuts.
 
         A search over whole units ends early, and leaves its group unsolved, once its cuts show
         that the group costs more than its cutoff. That is tried once for each group.
+
+        Any calls ``beside`` them share the workers, and leave their results in the cache.
         """
         new = [group for group in dict.fromkeys(groups) if group not in self.solved]
         if self.case.unit_gap and self.conditions.cluster_limits:
@@ -166,7 +173,8 @@ class GroupCosts:
             for part, days in enumerate(parts):
                 near = self._start(group.players, part)
                 tasks.append((self.conditions, group, days, near, alone, *for_units))
-        results = iter(spread(appraise, tasks))
+        calls = [*beside, *(Call(appraise, task) for task in tasks)]
+        results = iter(side_by_side(calls)[len(beside) :])
         for group in new:
             appraisal = joined([next(results) for _ in parts])
             if group in cutoffs and not appraisal.feasible:
@@ -257,7 +265,7 @@ class GroupCosts:
 
         This takes the place of `sharpen` where days are joined, and so cannot be mixed.
         """
-        if not (self.cuts and self.blends_help and self._can_blend):
+        if not (self.cuts and self.blends_help and self.can_blend):
             return
         groups = every_coalition(len(values))
         for requirement in requirements:
@@ -279,7 +287,7 @@ class GroupCosts:
                 self.learn(cut)
 
     @property
-    def _can_blend(self) -> bool:
+    def can_blend(self) -> bool:
         """Whether the period is one exact LP, and the players few enough to list every group."""
         is_one_lp = hands_on(self.case) and not links(self.case) and not self._rolled
         return is_one_lp and len(self.alone) <= MOST_LISTED

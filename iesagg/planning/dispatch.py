@@ -10,7 +10,7 @@ from iesagg.sharing.costing import solver_for
 from iesagg.sharing.groups import Group
 from iesagg.solving import period
 from iesagg.solving.labelled import Found, Solution
-from iesagg.solving.workers import spread
+from iesagg.solving.workers import Call, side_by_side, spread
 
 
 class _Part(NamedTuple):
@@ -42,13 +42,18 @@ def dispatch(costs: GroupCosts, group: Group) -> Outcome:
 
 def prices_of(costs: GroupCosts, group: Group) -> Prices:
     """The internal prices of that dispatch."""
+    return Prices.concatenate(side_by_side(calls_for_prices(costs, group), "Prices"))
+
+
+def calls_for_prices(costs: GroupCosts, group: Group) -> list[Call]:
+    """What finds those prices, for each part of the period."""
     parts = zip(
         period.stretches(costs.case),
         _dispatch_parts(costs, group),
         costs.solved[group].found,
         strict=True,
     )
-    tasks = [
-        (costs.conditions, group, days, part.solutions, found.duals) for days, part, found in parts
+    return [
+        Call(internal_prices, (costs.conditions, group, days, part.solutions, found.duals))
+        for days, part, found in parts
     ]
-    return Prices.concatenate(spread(internal_prices, tasks, "Prices"))

@@ -111,6 +111,18 @@ class Floors:
         met = gains[doubted] / np.maximum(highest[doubted], self.costs.noise)
         return doubted[np.argsort(met, kind="stable")].tolist()
 
+    def likely_needed(self) -> list[Group]:
+        """The groups that the floors would need if the cluster's own duals were its prices.
+
+        None is named where a solve takes too long to risk on a guess.
+        """
+        costs = self.costs
+        appraisal = costs.solved.get(self.cluster)
+        if appraisal is None or appraisal.cut is None or costs.case.options or not costs.can_blend:
+            return []
+        gains = costs.alone - appraisal.cut.total().players
+        return [self.others[player] for player in self.in_doubt(gains)]
+
     def solve_if_small(self) -> None:
         """Find what every player adds, where that takes no time to speak of."""
         case = self.costs.case

@@ -22,8 +22,8 @@ from iesagg.planning.bills import (
     site_prices,
 )
 from iesagg.planning.congestion import Limits, limits_of
-from iesagg.planning.dispatch import prices_of
-from iesagg.planning.fair_floor import floor_columns
+from iesagg.planning.dispatch import calls_for_prices, prices_of
+from iesagg.planning.fair_floor import Floors, floor_columns
 from iesagg.planning.held_flows import savings_with_flows_held
 from iesagg.planning.hindsight import hindsight, pricing_of_flows
 from iesagg.planning.least_cost import LeastCost
@@ -70,9 +70,14 @@ def share_costs(case: Case, found: LeastCost) -> Settlement:
     """Price the plan, bill every site, and add the transfers that keep every group in."""
     plan = found.plan
     assert plan.ledger is not None
-    prices = prices_of(found.costs, found.group)
     every_draw = site_draw(case, plan)
     draw = every_draw[pd.Index(found.group.sites(case), dtype=str)]
+    leavers = found.costs.for_leavers()
+    held = savings_with_flows_held(found, draw)
+    floors = Floors(leavers, found.group, plan.savings_per_day, held)
+    if likely := floors.likely_needed():  # The prices would leave the other cores idle.
+        leavers.solve(likely, beside=calls_for_prices(found.costs, found.group))
+    prices = prices_of(found.costs, found.group)
     piped = flows_in(case, plan.dispatch)
     pricing = Pricing(found.costs.conditions, prices, Running(draw, plan.ledger, piped))
     items = _itemised(found, pricing)
@@ -85,10 +90,8 @@ def share_costs(case: Case, found: LeastCost) -> Settlement:
     usual_kw = found.baselines.draw[draw.columns]
     refund = 24 * (usual_kw * congestion(pricing)).mean()
 
-    leavers = found.costs.for_leavers()
     leavers.learn(prices.cut, prices.daily)
-    held = savings_with_flows_held(found, draw)
-    proof = Proof(leavers, found.group, plan.savings_per_day, held, not found.members_given)
+    proof = Proof(floors, outsiders=not found.members_given)
     moved = proof.run(by_player(case, (gain + refund).reindex(every_draw.columns, fill_value=0.0)))
     table["transfer_per_day"] = refund + _by_site(case, moved.amounts, gain + refund, leavers.noise)
     gain += table["transfer_per_day"]

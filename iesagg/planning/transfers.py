@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iesagg.planning import membership_search
-from iesagg.planning.benders import ROUND, GroupCosts, Prospect
+from iesagg.planning.benders import ROUND, Prospect
 from iesagg.planning.fair_floor import Fairness, Floors
 from iesagg.planning.least_transfers import Split, least_transfers
 from iesagg.sharing.groups import Group, Requirement
@@ -67,17 +67,15 @@ class Transfers:
 
 
 class Proof:
-    """The search for groups that would leave a cluster. ``costs`` are those for leavers."""
+    """The search for groups that would leave the cluster that has these ``floors``."""
 
-    def __init__(
-        self, costs: GroupCosts, cluster: Group, total: float, held: np.ndarray, outsiders: bool
-    ) -> None:
-        case = costs.case
-        self.floors = Floors(costs, cluster, total, held)
-        self.costs = costs
-        self.cluster = cluster
+    def __init__(self, floors: Floors, outsiders: bool) -> None:
+        self.floors = floors
+        self.costs = costs = floors.costs
+        self.cluster = cluster = floors.cluster
         #: What the cluster saves.
-        self.total = total
+        self.total = floors.total
+        case = costs.case
         #: By player, whether it signs the plan, and whether a group that leaves may hold it.
         self.signed = np.append(cluster.joins, bool(case.community)).astype(bool)
         self.in_play = np.ones_like(self.signed) if outsiders else cluster.players

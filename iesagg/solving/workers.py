@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import joblib
 from tqdm import tqdm
@@ -34,6 +34,13 @@ _DIED = "The usual cause is that the system stopped it for lack of memory."
 _dask: ContextVar[Any] = ContextVar("dask", default=None)
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
 _progress = ContextVar("progress", default=False)
+
+
+class Call(NamedTuple):
+    """A function, and the arguments of one task."""
+
+    function: Callable[..., Any]
+    task: tuple
 
 
 @contextmanager
@@ -121,19 +128,19 @@ def _end_with(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_cores(function: Callable[..., T], tasks: Iterable[tuple], jobs: int) -> Iterator[Any]:
+def _on_cores(calls: Iterable[Call], jobs: int) -> Iterator[Any]:
     parent = os.getpid()
     pool = joblib.Parallel(
         jobs, return_as="generator", max_nbytes=None, initializer=_end_with, initargs=(parent,)
     )
     try:
         attempt = joblib.delayed(_attempt_on_core)
-        yield from pool(attempt(parent, function, task) for task in tasks)
+        yield from pool(attempt(parent, *call) for call in calls)
     except BrokenExecutor as error:
         raise MemoryError(f"a worker process died. {_DIED}") from error
 
 
-def _on_dask(function: Callable[..., T], tasks: Iterator[tuple], client: Any) -> Iterator[Any]:
+def _on_dask(calls: Iterator[Call], client: Any) -> Iterator[Any]:
     """Keep a few tasks ahead of every worker. joblib's backend waits for ever on dead workers."""
     from distributed import KilledWorker
     from distributed.comm import CommClosedError
@@ -145,8 +152,8 @@ def _on_dask(function: Callable[..., T], tasks: Iterator[tuple], client: Any) ->
             if not client.nthreads():
                 client.wait_for_workers(1, timeout=PATIENCE)
             wanted = TASKS_AHEAD * max(sum(client.nthreads().values()), 1)
-            for task in islice(tasks, max(wanted - len(running), 0)):
-                attempt = partial(_attempt_on_dask, function, task)
+            for call in islice(calls, max(wanted - len(running), 0)):
+                attempt = partial(_attempt_on_dask, *call)
                 running.append(client.submit(attempt, pure=False))
             if not running:
                 return
@@ -168,38 +175,44 @@ def _on_dask(function: Callable[..., T], tasks: Iterator[tuple], client: Any) ->
         raise InputError(f"The Dask scheduler at {address} no longer answers.") from error
 
 
-def _answers(
-    function: Callable[..., T], tasks: Iterator[tuple], in_parallel: bool
-) -> Iterator[Any]:
-    """Each task's result in order, or the error with which it ended."""
+def _answers(calls: Iterator[Call], in_parallel: bool) -> Iterator[Any]:
+    """Each call's result in order, or the error with which it ended."""
     if not in_parallel:
-        return (_attempt(function, task) for task in tasks)
+        return (_attempt(*call) for call in calls)
     if client := _dask.get():
-        return _on_dask(function, tasks, client)
-    return _on_cores(function, tasks, _job_count())
+        return _on_dask(calls, client)
+    return _on_cores(calls, _job_count())
 
 
 def spread(function: Callable[..., T], tasks: Sequence[tuple], label: str = "") -> list[T]:
-    """``function(*task)`` for every task, in order. With a label, it shows progress.
+    """``function(*task)`` for every task, in order. With a label, it shows progress."""
+    return side_by_side([Call(function, task) for task in tasks], label)
+
+
+def side_by_side(calls: Sequence[Call], label: str = "") -> list[Any]:
+    """The result of every call, in order.
 
     Each result is cached as it arrives, so an interrupted run picks up where it stopped. Tasks
     that hold a reader's code run in this process, which alone is sure to have that code as it is.
     """
     # A case is cut to its period, which is far less to hash and to send.
-    tasks = [tuple(getattr(part, "trimmed", part) for part in task) for task in tasks]
-    function_key, *task_keys = cache.keys([[function], *tasks])
-    keys = [function_key + key if function_key and key else None for key in task_keys]
+    calls = [
+        Call(function, tuple(getattr(part, "trimmed", part) for part in task))
+        for function, task in calls
+    ]
+    keys = cache.keys([[function, *task] for function, task in calls])
     store = cache.store()
-    results: dict[int, T] = {}
-    for index, key in enumerate(keys):
+    results: dict[int, Any] = {}
+    for index, (key, call) in enumerate(zip(keys, calls, strict=True)):
         if key and store.check_call_in_cache(key, None):
-            results[index] = store(key, partial(function, *tasks[index]))
-    todo = [index for index in range(len(tasks)) if index not in results]
+            results[index] = store(key, partial(call.function, *call.task))
+    todo = [index for index in range(len(calls)) if index not in results]
 
     errors: list[Exception] = []
-    until_an_error = (tasks[index] for index in todo if not errors)
-    answers = _answers(function, until_an_error, in_parallel=len(todo) > 1 and all(task_keys))
-    with progress_bar(label, len(tasks)) as bar:
+    until_an_error = (calls[index] for index in todo if not errors)
+    can_be_sent = all(keys) or all(cache.keys([call.task for call in calls]))
+    answers = _answers(until_an_error, in_parallel=len(todo) > 1 and can_be_sent)
+    with progress_bar(label, len(calls)) as bar:
         bar.update(len(results))
         for answer, index in zip(answers, todo, strict=False):
             if isinstance(answer, Exception):
@@ -211,4 +224,4 @@ def spread(function: Callable[..., T], tasks: Sequence[tuple], label: str = "") 
             bar.update()
     if errors:
         raise errors[0]
-    return [results[index] for index in range(len(tasks))]
+    return [results[index] for index in range(len(calls))]
