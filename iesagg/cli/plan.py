@@ -16,7 +16,10 @@ def plan(
     no_cache: NoCache = False,
 ) -> None:
     """Recommend who joins, how they run and who pays what."""
+    from iesagg.solving.workers import import_with_workers
+
     check_out(out, "plan")
     read = read_case(case, start, days)
     with working(out, jobs, scheduler, no_cache):
+        import_with_workers("iesagg.planning.recommendation")
         finish(iesagg.plan(read, members), out)

@@ -5,6 +5,7 @@ its own solver. So the answer is the same, bit for bit, however it is run.
 """
 
 import gc
+import importlib
 import os
 import threading
 import time
@@ -129,15 +130,32 @@ def _end_with(parent: int) -> None:
 
 
 def _on_cores(calls: Iterable[Call], jobs: int) -> Iterator[Any]:
+    """The workers begin at once, before anyone asks for a result."""
     parent = os.getpid()
     pool = joblib.Parallel(
         jobs, return_as="generator", max_nbytes=None, initializer=_end_with, initargs=(parent,)
     )
+    attempt = joblib.delayed(_attempt_on_core)
+    return _unless_killed(pool(attempt(parent, *call) for call in calls))
+
+
+def _unless_killed(answers: Iterator[Any]) -> Iterator[Any]:
     try:
-        attempt = joblib.delayed(_attempt_on_core)
-        yield from pool(attempt(parent, *call) for call in calls)
+        yield from answers
     except BrokenExecutor as error:
         raise MemoryError(f"a worker process died. {_DIED}") from error
+
+
+def _load(module: str) -> None:
+    importlib.import_module(module)
+
+
+def import_with_workers(module: str) -> None:
+    """Import a module while the local workers start and do the same, and not before they do."""
+    jobs = 1 if _dask.get() else _job_count()
+    loading = _on_cores([Call(_load, (module,))] * jobs, jobs)
+    _load(module)
+    list(loading)
 
 
 def _on_dask(calls: Iterator[Call], client: Any) -> Iterator[Any]:
