@@ -120,7 +120,7 @@ def settings_used(case: Case, unused: Iterable[str], by_the_paper: bool) -> dict
             left_out.add("accounts.discount_rate")
     if not any(device.spec.takes == "gas" for site in case.sites for device in site.devices):
         left_out |= GAS_SETTINGS
-    used = {}
+    used: dict[str, Any] = {}
     for table, values in case.settings.model_dump(mode="json").items():
         if isinstance(values, dict) and table not in left_out:
             used |= {f"{table}.{name}": value for name, value in values.items()}

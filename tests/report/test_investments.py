@@ -38,7 +38,8 @@ def test_neighbours_share_one_battery_and_pay_for_it_in_their_bills(tmp_path):
     assert table.loc["A", ["share", "alone_share"]].tolist() == approx([0, 0.4])
     assert result.plan.savings_per_day == approx((2 + 1.2) + 4 - (4 + 0.8))
     assert result.items["bill"].loc["<Joint>", "capital"] == approx(0.8)
-    assert result.settlement.loc["<Joint>", "bill_per_day"] == approx(0, abs=1e-6)
+    joint = result.settlement.loc["<Joint>"]  # It adds 0.4, and keeps a quarter of that.
+    assert joint["transfer_per_day"] - joint["bill_per_day"] == approx(0.1, abs=1e-3)
     assert result.stability["stable"]
     assert stored["summary"]["investment"] == approx(292)
     assert stored["summary"]["payback_years"] is None

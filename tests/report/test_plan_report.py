@@ -128,5 +128,5 @@ def test_an_open_gap_and_an_unstable_split_are_not_called_proven(tmp_path):
 
 
 def test_what_is_not_a_result_is_refused(tmp_path):
-    with pytest.raises(iesagg.InputError, match="run, plan or backtest, not Plan"):
+    with pytest.raises(iesagg.InputError, match="such as plan, not Plan"):
         iesagg.write_results(small_plan().plan, tmp_path)
