@@ -17,7 +17,7 @@ from iesagg.network import check_network
 from iesagg.operating.agreement import Agreement, agreement_of
 from iesagg.operating.settling_pipes import by_pipe, metered_pipes
 from iesagg.planning.bills import Pricing, Running, bills, by_item, higher_peak, site_prices
-from iesagg.planning.hindsight import hindsight, known_by_meter, pricing_of_flows
+from iesagg.planning.hindsight import hindsight, known_by_meter, pricing_of_flows, without_outsiders
 from iesagg.planning.pipes import flow_table
 from iesagg.questions.invoice import invoice
 
@@ -138,7 +138,10 @@ def _with_hindsight(
     members = [name for name in known.candidates if name in draw]
     shares = agreement.shares if agreement else {}
     alone_shares = agreement.alone_shares if agreement else {}
-    solved = hindsight(known, members, shares, alone_shares)
+    try:
+        solved = hindsight(known, members, shares, alone_shares)
+    except Infeasible:  # The model holds the sites that stay out too, and one may be to blame.
+        solved = hindsight(without_outsiders(known, members), members, shares, alone_shares)
     charged = invoice(case, draw)
     if case.rules:
         own_meters = charged.drop(columns=METER)

@@ -79,6 +79,19 @@ def test_a_period_that_no_plan_could_run_is_still_settled():
     assert found.table.sum(axis=1).tolist() == [20, 40]
 
 
+def test_a_site_that_stays_out_and_cannot_run_does_not_touch_the_prices():
+    rows = [device("electric_load", 1, name) for name in "AB"]
+    case = tiny(*rows, device("heat_load", 5, "Out"), device("heat_pump", 1, "Out"))
+    found = iesagg.settle(readings(case, A=hours(1), B=hours(2)), case)
+    assert found.members == ("A", "B") and found.meters["known"].all() and not found.cautions
+
+
+def test_a_site_by_itself_is_on_its_own_tariff():
+    case = two_shops(sharing_fee=0.1).with_sites(demand_charge={"A": 62})
+    found = iesagg.settle(readings(case, A=hours(0, h9=5, h18=10)), case)
+    assert found.invoice["peak"] == 20 and found.table.sum().sum() == approx(35)
+
+
 def test_a_refund_for_congestion_that_never_came_is_paid_back_by_its_receiver():
     """The region takes 10 of the roof's 30 kW, so at noon a kWh is worth 0 there and not 0.4.
 
