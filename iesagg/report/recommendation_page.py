@@ -117,7 +117,6 @@ def _options(result: Recommendation) -> pd.DataFrame | None:
         return None
     devices = [device for _, device in result.case.options]
     table = result.investments.table.assign(kind=[device.kind for device in devices])
-    table["alone_kw"] = table["alone_share"] * [device.power_kw for device in devices]
     table["has_twin"] = table.duplicated(["site", "kind"], keep=False)
     return table[(table["share"] > 0) | (table["alone_share"] > 0)]
 

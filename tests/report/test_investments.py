@@ -34,7 +34,7 @@ def test_neighbours_share_one_battery_and_pay_for_it_in_their_bills(tmp_path):
     iesagg.write_results(result, tmp_path / "out")
     stored = iesagg.load_results(tmp_path / "out")
     table = stored["investments"].set_index("site")
-    assert table.loc["<Joint>"].tolist() == approx(["new", 0.4, 4, 4, 292, 0])
+    assert table.loc["<Joint>"].tolist() == approx(["new", 0.4, 4, 4, 292, 0, 0])
     assert table.loc["A", ["share", "alone_share"]].tolist() == approx([0, 0.4])
     assert result.plan.savings_per_day == approx((2 + 1.2) + 4 - (4 + 0.8))
     assert result.items["bill"].loc["<Joint>", "capital"] == approx(0.8)
