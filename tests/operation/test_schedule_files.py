@@ -118,10 +118,7 @@ def test_the_recipe_runs_as_it_is_printed(tmp_path, monkeypatch):
     state, commands = re.findall(r"```\w+\n(.*?)```", page.split("## Running a plan")[1], re.S)[:2]
     monkeypatch.chdir(tmp_path)
     shutil.copytree(RELEASED / "0.3.0" / "plan", "signed")
-    case = shutil.copytree(RELEASED / "0.3.0" / "case", tmp_path / "my-case")
-    series = pd.read_csv(case / "series.csv", parse_dates=["time"])[-24:]
-    times = pd.date_range("2025-06-20", "2025-07-02 23:00", freq="h")
-    series.iloc[times.hour].assign(time=times).to_csv(case / "series.csv", index=False)
+    shutil.copytree(RELEASED / "0.3.0" / "case", "my-case")
     Path("now.csv").write_text(state)
     for line in commands.splitlines():
         assert "Hall: " in command(*shlex.split(line)[1:])
