@@ -26,6 +26,7 @@ from iesagg.sharing.daily_cuts import DailyCut, best_mix
 from iesagg.sharing.games import every_coalition
 from iesagg.sharing.groups import Cut, Group, Requirement, by_player
 from iesagg.sharing.unit_cuts import floors_of, only_with_members, slopes_of
+from iesagg.solving.highs import Basis
 from iesagg.solving.masters import BitCuts, best_subset, least_floor
 from iesagg.solving.period import stretches
 from iesagg.solving.workers import Call, side_by_side, spread
@@ -170,9 +171,10 @@ class GroupCosts:
         for group in new:
             alone = self.cost_alone(group) * self.case.days
             for_units = self._floors(group), cutoffs.get(group, np.inf) * self.case.days
+            basis = self._basis_next_to(group)
             for part, days in enumerate(parts):
                 near = self._start(group.players, part)
-                tasks.append((self.conditions, group, days, near, alone, *for_units))
+                tasks.append((self.conditions, group, days, near, alone, *for_units, basis))
         calls = [*beside, *(Call(appraise, task) for task in tasks)]
         results = iter(side_by_side(calls)[len(beside) :])
         for group in new:
@@ -233,6 +235,15 @@ class GroupCosts:
         if distances[nearest] > FAR * len(self.alone) and not self.case.options:
             return None
         return known[nearest]
+
+    def _basis_next_to(self, group: Group) -> Basis | None:
+        """That of a solved group that differs in one candidate. It saves two thirds of a solve."""
+        for other, appraisal in self.solved.items():
+            has_other_rows = self.conditions.wires is not None and other in self.inherited
+            is_next = other.community == group.community and other.distance(group) == 1
+            if is_next and appraisal.basis and not has_other_rows:
+                return appraisal.basis
+        return None
 
     def _low_peaks(self, shares: np.ndarray, known: dict[Group, np.ndarray]) -> np.ndarray:
         """The lowest of the known peaks, scaled by the costs alone. Joined days need no better."""

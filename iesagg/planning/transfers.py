@@ -193,9 +193,13 @@ class Proof:
 
     def _for_floors(self, paid: np.ndarray) -> list[Group]:
         """The next groups to solve, each without one player whose floor may bind."""
-        if self._is_spent() or (self._has_many() and self._solved_for_floors >= MAX_FLOORS):
+        if self._is_spent():
             return []
-        batch = [self.floors.others[player] for player in self.floors.in_doubt(paid)[:ROUND]]
+        doubted = self.floors.in_doubt(paid)
+        if self._has_many():
+            doubted = doubted[: MAX_FLOORS - self._solved_for_floors]
+        # One floor says little of another. But the time limit is only looked at between batches.
+        batch = [self.floors.others[player] for player in doubted[: 3 * ROUND]]
         self._solved_for_floors += len(batch)
         return batch
 

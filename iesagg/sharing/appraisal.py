@@ -29,6 +29,7 @@ from iesagg.sharing.daily_cuts import DailyCut, daily_cut
 from iesagg.sharing.groups import Cut, Group, Requirement
 from iesagg.sharing.unit_cuts import period_cut
 from iesagg.solving.duals import least_excess
+from iesagg.solving.highs import Basis
 from iesagg.solving.labelled import Found
 from iesagg.solving.masters import BitCuts
 from iesagg.solving.period import relax
@@ -60,6 +61,8 @@ class Appraisal:
     limits: tuple[str, ...] = ()
     #: Whether the cost and the cut hold under `Conditions.for_leavers` too.
     holds_for_leavers: bool = False
+    #: Where the period is one LP, its optimal basis.
+    basis: Basis | None = None
 
     @property
     def feasible(self) -> bool:
@@ -91,8 +94,9 @@ def appraise(
     alone: float,
     floors: BitCuts | None = None,
     cutoff: float = np.inf,
+    basis: Basis | None = None,
 ) -> Appraisal:
-    """Solve a group over some days, starting from the capacities ``near``.
+    """Solve a group over some days, starting from the capacities ``near``, or from a ``basis``.
 
     ``alone`` is what its sites pay apart on those days. It sets the accuracy of the switches.
     ``floors`` and ``cutoff`` are for a search over whole units, as in `UnitSearch`.
@@ -103,6 +107,8 @@ def appraise(
     near = near if is_shared_model else None
     if solver.cluster.bits:
         return _WithUnits(conditions, solver, group, alone).appraise(near, floors, cutoff)
+    if basis is not None and is_shared_model:
+        solver.warm_starts[days] = basis.for_highs()
     try:
         relaxation = relax(solver, days, near=near)
     except Infeasible:
@@ -113,6 +119,8 @@ def appraise(
     tolerance = _tolerance(solver, alone - relaxation.cost)
     found = round_off(solver, relaxation, tolerance)
     appraisal = Appraisal(limits=binding.names, holds_for_leavers=binding.also_for_leavers)
+    if is_shared_model and days in solver.warm_starts:
+        appraisal = replace(appraisal, basis=Basis.of(solver.warm_starts[days]))
     if gives_cuts(case, group):
         cut, daily = _cuts(conditions, solver, group, days, relaxation, tolerance)
         appraisal = replace(appraisal, cut=cut, daily=daily)
@@ -221,6 +229,7 @@ def joined(parts: Sequence[Appraisal]) -> Appraisal:
         barriers=tuple(barrier for part in parts for barrier in part.barriers),
         limits=tuple(sorted({name for part in to_blame for name in part.limits})),
         holds_for_leavers=all(part.holds_for_leavers for part in parts),
+        basis=parts[0].basis if len(parts) == 1 else None,
     )
 
 

@@ -7,7 +7,7 @@ import time
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -65,6 +65,25 @@ def _sides(
 def _held(sides: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """The bounds that hold each value at its side."""
     return np.array([np.where(sides < 0, upper, lower), np.where(sides > 0, lower, upper)])
+
+
+class Basis(NamedTuple):
+    """A simplex basis that can be stored: HiGHS's status of each column, and of each row."""
+
+    columns: bytes
+    rows: bytes
+
+    @classmethod
+    def of(cls, basis: Any) -> "Basis":
+        return cls(bytes(map(int, basis.col_status)), bytes(map(int, basis.row_status)))
+
+    def for_highs(self) -> Any:
+        statuses = {int(status): status for status in highspy.HighsBasisStatus.__members__.values()}
+        basis = highspy.HighsBasis()
+        basis.col_status = [statuses[code] for code in self.columns]
+        basis.row_status = [statuses[code] for code in self.rows]
+        basis.alien = False  # It comes from a solve of the same matrix, so it needs no repair.
+        return basis
 
 
 class Program(Matrix):
