@@ -75,7 +75,7 @@ def read_metered(
         part = take(table, rows[name])
         draw[name] = of_one_meter(part, name, value, options, OF_SITES, case, log)
     if others := [name for name in rows if name not in sites]:
-        log.note(f"{table.name}: the rows of {listed(others)} are left out, as of no member.")
+        log.note(f"Only the cluster is settled, so the readings of {listed(others)} are left out.")
     by_step = pd.DataFrame(draw, case.times).rename_axis(columns="site")
     return Metered(by_step, tuple(dict.fromkeys(log.notes)))
 
