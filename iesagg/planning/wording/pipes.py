@@ -36,4 +36,8 @@ def _not_built(case: Case, pipe: Device, row: Mapping[Any, Any]) -> str:
         return (
             f"With everything else built as planned, {size} would save {saves}, against {annuity}."
         )
+    if case.rules:
+        return (
+            f"Your own rules may keep it out, since {size} would save {saves}, against {annuity}."
+        )
     return f"A close call: {size} would save {saves}, against {annuity}."
