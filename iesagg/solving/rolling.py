@@ -19,6 +19,8 @@ from iesagg.tolerance import Scale
 MAGNIFIED = 1e4
 #: A coefficient below this only stands in for a zero.
 _NOTHING = 1e-20
+#: A search over switches is given multiples of this, where a typical power is a thousand.
+_GRAIN = 2.0**-16
 
 
 class RollingSolver(Solver):
@@ -192,7 +194,10 @@ class RollingSolver(Solver):
             return self.solution()
 
     def _search(self, scale: Scale, tolerance: float, start: Solution | None) -> Solution:
-        """Branch and bound on what is still open, so that the past cannot change its course."""
+        """Branch and bound on what is still open, in rounded numbers.
+
+        It stops within a tolerance, and the last digit of a state must not change where.
+        """
         program = self.program
         is_open = program.lower < program.upper
         values = np.where(is_open, 0.0, program.lower)
@@ -207,21 +212,28 @@ class RollingSolver(Solver):
         kw = scale.kw / 1000
         money = kw * scale.price * self.case.step_hours
         units = np.where(program.integer, 1.0, kw)[is_open]
+        least, most = _rounded(limits[:, rows] / kw)
+        play = np.where(least < most, 2 * _GRAIN, 0.0)  # Rounding must not rule a switch out.
         search = Program.from_arrays(
-            program.costs[is_open] * units / money,
+            _rounded(program.costs[is_open] * units / money),
             matrix[rows] * (units / kw),
-            limits[:, rows] / kw,
-            np.array([program.lower, program.upper])[:, is_open] / units,
+            [least - play, most + play],
+            _rounded(np.array([program.lower, program.upper])[:, is_open] / units),
             program.integer[is_open],
         )
         seconds = self.case.settings.solver.time_limit_seconds / self.case.steps_per_day
         search.stop_at(0.0, seconds, tolerance / money)
         search.branch_only(brief=True)
         if start is not None:
-            search.suggest(start.values[is_open] / units)
+            # HiGHS works out the rest from the switches.
+            search.suggest(np.where(program.integer, start.values.round(), 0.0)[is_open] + 0.0)
         search.solve()
         values[is_open] = search.values * units
         return Solution(values)
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    return np.round(values / _GRAIN) * _GRAIN + 0.0
 
 
 def _free(objective: Objective, columns: np.ndarray) -> Objective:
