@@ -32,6 +32,7 @@ parts:
       - file: notebooks/20_network_prices
       - file: notebooks/21_sizing
       - file: notebooks/22_backtest
+      - file: notebooks/23_invoice
       - file: notebooks/25_own_case
   - caption: Reference
     chapters:
