@@ -53,7 +53,8 @@ def from_csv(path: Path) -> pd.DataFrame:
         na_values={name: [""] for name in header if name not in TEXT},
     )
     for name in text_columns:
-        table[name] = table[name].str.replace(_APOSTROPHE, r"\1", regex=True)
+        codes, texts = pd.factorize(table[name], use_na_sentinel=False)  # Each is spelt once.
+        table[name] = texts.str.replace(_APOSTROPHE, r"\1", regex=True)[codes]
     if "time" in table:
         table["time"] = pd.to_datetime(table["time"])
     return table

@@ -9,7 +9,7 @@ cost, and keeps the share either at zero or between ``min_share`` and 1.
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,13 @@ import pyomo.core as pyo
 from pyomo.repn import generate_standard_repn
 
 from iesagg.case import Case, Device
+from iesagg.case.data import CaseData
 from iesagg.errors import InputError
 from iesagg.model.span import Bounded, Span
 
 #: The share that is built, by the names of a site and its device.
 Shares = Mapping[tuple[str, str], float]
+AnyCase = TypeVar("AnyCase", bound=CaseData)
 
 
 def recovery_factor(rate: float, years: float) -> float:
@@ -169,7 +171,7 @@ def shares_in(case: Case, dispatch: pd.DataFrame | None) -> dict[tuple[str, str]
     return shares
 
 
-def as_built(case: Case, shares: Shares) -> Case:
+def as_built(case: AnyCase, shares: Shares) -> AnyCase:
     """The case with each optional device an ordinary one, at its share or else of no size."""
 
     def built(site: str, device: Device) -> Device:

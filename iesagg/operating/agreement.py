@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 import iesagg
-from iesagg.case import Case, Device
+from iesagg.case import Device
+from iesagg.case.data import CaseData
 from iesagg.errors import InputError
 from iesagg.files.results import read_results
 from iesagg.model.sizes import Shares
@@ -55,7 +56,7 @@ class Agreement:
         return {**self.alone_shares, **self.shares}
 
 
-def agreement_of(plan: "str | Path | Recommendation | Agreement", case: Case) -> Agreement:
+def agreement_of(plan: "str | Path | Recommendation | Agreement", case: CaseData) -> Agreement:
     """The terms of a plan or of its results folder, with shares of the case's own sizes.
 
     The case may have another period and other series, but it must have the plan's sites.
@@ -155,7 +156,7 @@ def _from_tables(
     )
 
 
-def _check_sites(agreement: Agreement, case: Case) -> None:
+def _check_sites(agreement: Agreement, case: CaseData) -> None:
     if agreement.currency not in (None, case.settings.currency):
         raise InputError(
             f"Its money is in {agreement.currency}, and the case's in {case.settings.currency}."
@@ -175,7 +176,7 @@ def _check_sites(agreement: Agreement, case: Case) -> None:
             raise InputError(f"It does not know {name!r}, which is a fixed site of the case.")
 
 
-def _check_devices(agreement: Agreement, case: Case) -> None:
+def _check_devices(agreement: Agreement, case: CaseData) -> None:
     """A site that does not join may have left the case. Any may be known only by its meter."""
     names = {site.name: {device.name for device in site.devices} for site in case.sites}
     for site, device in [*agreement.devices, *agreement.built_everywhere]:
@@ -191,7 +192,7 @@ def _size_of(device: Device) -> Size:
     return Size(device.power_kw, device.energy_kwh or math.nan)
 
 
-def _in_sizes_of(case: Case, agreement: Agreement) -> Agreement:
+def _in_sizes_of(case: CaseData, agreement: Agreement) -> Agreement:
     """The same kW, as shares of the largest sizes that this case allows."""
     shares = {}
     alone_shares = {}

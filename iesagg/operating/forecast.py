@@ -137,8 +137,9 @@ def read_record(
             expected[i] = weekly_mean(actual[i], kinds[i])
     record = Record(names, actual, expected, supplied, foreknown, published, kinds)
     if now is None:
-        for i in np.flatnonzero(supplied & np.isnan(expected[:, PAST:]).any(axis=(1, 2))):
-            raise case._series[f"{names[i]}_forecast"].gap(case.times)
+        has_gap = supplied & np.isnan(expected[:, PAST:]).any(axis=(1, 2))
+        if has_gap.any():
+            raise case._series[f"{names[has_gap.argmax()]}_forecast"].gap(case.times)
         _check_history(case, record)
     return record
 

@@ -172,7 +172,7 @@ def completed(
         elif not _may_be_zero(label, device, begins):
             lacking.append(label)
     if lacking:
-        raise InputError(_rows_to_add(name, lacking))
+        raise InputError(_rows_to_add(name, sorted(lacking)))
     return values
 
 

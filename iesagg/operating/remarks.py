@@ -28,8 +28,8 @@ def remarks(
     left_out: Sequence[Label],
 ) -> Remarks:
     """``period`` is the case's own, and ``left_out`` are the quantities that the state lacked."""
-    cautions = []
-    notes = []
+    cautions: list[str] = []
+    notes: list[str] = []
     for (kind, site, what), rows in trouble.groupby(["kind", "site", "what"], sort=False):
         first = wall_time(rows["time"].iloc[0], period)
         sentence = _failure(str(kind), str(site), str(what), rows["kwh"].sum(), first)

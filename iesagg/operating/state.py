@@ -112,7 +112,7 @@ def start_from(
             left = case.in_standard_time(case.departure(device))[horizon.today]
             if left <= step:  # Whatever they left with is past mending.
                 name = "stored_kwh" if left == step else "left_kwh"
-                stated[Label(site, device.name, name)] = block.stored[left - 1], device.energy_kwh
+                stated[Label(site, device.name, name)] = block.stored[left - 1], block.levels.most
     expressions = [expression for expression, _ in stated.values()]
     wanted = np.array([value for _, value in stated.values()], float)
     past = horizon.solver.past_with(expressions, wanted)

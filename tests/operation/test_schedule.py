@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
@@ -321,3 +322,19 @@ def test_a_rule_of_ones_own_is_refused_and_not_dropped():
     case, plan = shop()
     with pytest.raises(InputError, match="own rules"):
         schedule(with_forecasts(case).with_rules(lambda operation: None), plan, "2025-01-01")
+
+
+def test_a_device_of_ones_own_is_not_started_from_a_past_that_no_state_holds(monkeypatch):
+    def daily_budget(block, device, span):
+        block.budget = pyo.Constraint(
+            range(len(span.days)), rule=lambda b, d: sum(b.output[t] for t in span.days[d]) <= 30
+        )
+
+    kind = iesagg.Kind("converter", "electric", takes="gas", equations=daily_budget)
+    monkeypatch.setitem(iesagg.KINDS, "engine", kind)
+    rows = device("electric_load", 10), device("engine", 10, efficiency=1)
+    case = tiny(*rows, tariff={"gas_price": 1})
+    result = schedule(case, agreed(case), "2025-03-01 00:00")
+    assert of(result, "engine", "output_kw").reshape(2, -1).sum(axis=1) == approx([30, 30])
+    with pytest.raises(InputError, match="engine of A depends on its earlier output"):
+        schedule(case, agreed(case), "2025-03-01 08:00")
