@@ -189,7 +189,7 @@ def _may_be_zero(label: Label, device: Device | None, begins: bool) -> bool:
 
 def _rows_to_add(name: str, labels: Sequence[Label]) -> str:
     rows = io.StringIO()
-    for label in labels:
+    for label in sorted(labels):
         asked = _ASKED.get(label.quantity, "VALUE" if label.device else "HIGHEST_KW_SO_FAR")
         csv.writer(rows, lineterminator="\n").writerow([*label, asked])
     these = "this row, with its value" if len(labels) == 1 else "these rows, with their values"
