@@ -1,5 +1,7 @@
 """What each pipe of a plan carries, loses and earns; and for one that is not built, why not."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -36,7 +38,7 @@ def pipe_totals(found: LeastCost, pricing: Pricing) -> pd.DataFrame:
     rows = []
     for owner, pipe in case.pipes:
         key = owner, pipe.name
-        row = dict(zip(NAMES, [*key, pipe.to, pipe.main_carrier], strict=True))
+        row: dict[str, Any] = dict(zip(NAMES, [*key, pipe.to, pipe.main_carrier], strict=True))
         row |= {"works": key in flow_of} | dict.fromkeys(FIGURES, 0.0)
         if not pipe.optional:
             row["power_kw"] = pipe.power_kw
@@ -52,7 +54,8 @@ def pipe_totals(found: LeastCost, pricing: Pricing) -> pd.DataFrame:
     # Prices hold only for small changes. So where they speak for a pipe, it is built and tried.
     in_doubt = table[table["would_earn_per_day"] > table["would_cost_per_day"] - found.costs.noise]
     keys = list(zip(in_doubt["site"], in_doubt["device"], strict=True))
-    tasks = [(found.costs.conditions, found.group, shares | {key: 1.0}, {}) for key in keys]
+    conditions = found.costs.conditions
+    tasks: list[tuple] = [(conditions, found.group, shares | {key: 1.0}, {}) for key in keys]
     costs = np.array(spread(cost_with_sizes, tasks, "Other pipes"))
     planned = found.costs.solved[found.group].cost
     table["would_save_per_day"] = planned - costs + in_doubt["would_cost_per_day"]

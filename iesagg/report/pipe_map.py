@@ -72,7 +72,7 @@ def plot_pipes(ax: Axes, case: Case, pipes: pd.DataFrame, members: Collection[st
 
 def _name(ax: Axes, name: str, point: np.ndarray, neighbours: list[np.ndarray]) -> None:
     """Write a site's name on the side that is farthest from its pipes."""
-    on_the_page = (np.array(neighbours) - point) / ax.dataLim.size * ax.figure.get_size_inches()
+    on_the_page = (np.array(neighbours) - point) / ax.dataLim.size * ax.bbox.size
     towards = on_the_page / np.linalg.norm(on_the_page, axis=1, keepdims=True)
     # A name is wide, so it goes above or below unless a pipe is in the way.
     x, y = min(SIDES, key=lambda side: max((towards @ side).max() + 0.6 * abs(side[0]), 0.3))
