@@ -8,6 +8,7 @@ from iesagg.report.backtest_plots import (
     plot_policies,
 )
 from iesagg.report.maps import plot_network, plot_site_prices
+from iesagg.report.pipe_map import plot_pipes
 from iesagg.report.plots import (
     legend_above,
     plot_day,
@@ -53,6 +54,7 @@ __all__ = [
     "plot_front",
     "plot_grid",
     "plot_network",
+    "plot_pipes",
     "plot_policies",
     "plot_prices",
     "plot_schedule",
