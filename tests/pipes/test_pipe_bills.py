@@ -124,3 +124,11 @@ def test_a_pipe_whose_rent_would_vanish_once_built_is_tried():
     figures = found.pipes[["would_earn_per_day", "would_save_per_day", "would_cost_per_day"]]
     assert figures.iloc[0].tolist() == approx([1080, 432, 500], abs=CENT)
     assert "would save 432.00 CNY a day, against an annuity of 500.00" in found.pipes["why"].item()
+
+
+def test_a_pipe_that_cannot_repay_its_trench_is_ruled_out_at_every_size():
+    """The Baths burn gas for 432 a day. The trench costs 450, and the full size 100 more."""
+    dug = pipe(200, capital_cost=1000, fixed_cost=4500, **OPTIONAL)
+    why = iesagg.plan(engine_and_boiler(dug), ["Works", "Baths"]).pipes["why"].item()
+    assert "no size would save more than 432.00 CNY a day" in why
+    assert "even the smallest has an annuity of 450.00" in why

@@ -32,6 +32,13 @@ def _not_built(case: Case, pipe: Device, row: Mapping[Any, Any]) -> str:
         earns = a_day(case, row["would_earn_per_day"])
         return f"At the plan's prices, {size} would earn {earns}, against {annuity}."
     saves = a_day(case, max(row["would_save_per_day"], 0.0))
+    least_price = pipe.fixed_cost + pipe.min_share * pipe.capital_cost
+    least_annuity = row["would_cost_per_day"] * least_price / pipe.investment(1.0)
+    if pipe.min_share < 1 and row["would_save_per_day"] < least_annuity:
+        return (
+            f"With everything else built as planned, no size would save more than {saves}, "
+            f"and even the smallest has an annuity of {least_annuity:,.2f}."
+        )
     if row["would_save_per_day"] < row["would_cost_per_day"]:
         return (
             f"With everything else built as planned, {size} would save {saves}, against {annuity}."
