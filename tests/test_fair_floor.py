@@ -214,3 +214,13 @@ def test_flows_that_are_held_never_save_more_than_the_others_could(limit):
     leavers.solve(others)
     assert np.isfinite(held).any()
     assert (held <= np.array([leavers.savings(group) for group in others]) + 1e-6).all()
+
+
+def test_a_group_that_starts_from_the_clusters_basis_costs_what_it_does_from_scratch():
+    case = random_case(2, days=2)
+    found = least_cost(case, case.candidates)
+    costs = found.costs.for_leavers()
+    others = found.group.toggled("S1")
+    assert costs.solved[found.group].basis and others not in costs.solved
+    costs.solve([others])
+    assert costs.savings(others) == approx(savings(case, others.members, case.community), abs=CENT)
