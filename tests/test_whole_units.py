@@ -1,5 +1,6 @@
 """Fixed costs and least sizes: on paper, and against every choice of units and every coalition."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -12,7 +13,7 @@ from iesagg import InputError, Operation
 from iesagg.model.sizes import annuities, as_built, shares_in
 from iesagg.planning.least_cost import least_cost
 from iesagg.sharing.groups import Group
-from iesagg.solving import long_period
+from iesagg.solving import held_sizes, long_period
 from tests.coalitions import checked_plan, subsets
 from tests.examples import device, hours, tiny
 
@@ -192,17 +193,28 @@ def test_the_search_finds_the_best_of_every_choice_of_units():
     assert Operation(case).solve().cost_per_day == approx(min(costs))
 
 
-def test_with_many_units_the_gap_is_proven_and_no_floor_is_too_high():
-    case = seeded(5, more_units=True, solver={"gap": 0.05})
+@pytest.mark.parametrize("meter", [None, "shared", "own"])
+def test_with_many_units_the_gap_is_proven_and_no_floor_is_too_high(monkeypatch, meter):
+    """Where a meter is named, the sizes are held in trials, as they are in a large programme."""
+    tables = {"solver": {"gap": 0.02}}
+    if meter:
+        monkeypatch.setattr(held_sizes, "LEAST_COLUMNS", 0)
+        tables |= {"days": 3, "tariff": {"demand_charge": 10}, "cluster": {"meter": meter}}
+    case = seeded(5, more_units=True, **tables).with_sites(joining_cost_per_day=5)
     found = least_cost(case)
+    duals = found.costs.solved[found.group].found[0].duals
+    assert (duals.responses is not None) == bool(meter)
     alone = found.baselines.cost_per_day
     best = 0.0
     for members in subsets(case.candidates)[1:]:
         cost = one_programme(case, members, case.community)
-        assert found.costs.floor(Group.of(case, members)) <= cost + 1e-3
+        assert replace(found.costs, solved={}).floor(Group.of(case, members)) <= cost + 1e-3
         best = max(best, alone[[*members, "Town"]].sum() - cost)
     savings = found.plan.savings_per_day
-    assert savings - 1e-3 <= best <= found.savings_bound_per_day + 1e-3 <= 1.05 * savings
+    assert savings - 1e-3 <= best <= found.savings_bound_per_day + 1e-3 <= 1.02 * savings
+    for members in subsets(case.candidates)[4:]:  # The cuts hold without the community too.
+        group = Group.of(case, members, community=False)
+        assert found.costs.floor(group) <= one_programme(case, members, ()) + 1e-3
 
 
 def test_a_search_that_runs_out_of_time_states_a_true_bound():

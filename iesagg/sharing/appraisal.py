@@ -32,7 +32,7 @@ from iesagg.solving.duals import least_excess
 from iesagg.solving.highs import Basis
 from iesagg.solving.labelled import Found
 from iesagg.solving.masters import BitCuts
-from iesagg.solving.period import relax
+from iesagg.solving.period import relax, relaxations
 from iesagg.solving.response import responses
 from iesagg.solving.solver import Solver
 from iesagg.solving.switches import branch_and_bound, round_off
@@ -146,6 +146,7 @@ class _WithUnits:
         self.group = group
         self.alone = alone
         self.days = range(conditions.case.days)
+        self._of_node = relaxations(solver, self.days, self._tolerance)
         #: What each node that was solved has shown.
         self.nodes: list[Appraisal] = []
 
@@ -157,11 +158,11 @@ class _WithUnits:
             return self._shown()
         return _with_cost(self._shown(), self.solver, found, self.days)
 
-    def _relax(self, near: np.ndarray | None) -> Found:
+    def _relax(self, near: np.ndarray | None, enough: float) -> Found:
         solver = self.solver
         case = solver.case
         try:
-            relaxation = relax(solver, self.days, near=near)
+            relaxation = self._of_node(near, enough)
         except Infeasible:
             shut_out = _shut_out(solver, self.group, not has_model_of_its_own(case, self.group))
             # Only the first node speaks for every choice of units.

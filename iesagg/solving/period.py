@@ -8,6 +8,7 @@ import numpy as np
 from iesagg.case import Case
 from iesagg.model.links import hands_on, links
 from iesagg.model.tariff import demand_charges
+from iesagg.solving.held_sizes import HeldSizes, repays
 from iesagg.solving.joined import Ends, Joined
 from iesagg.solving.labelled import Found, Objective, Solution
 from iesagg.solving.long_period import is_long, unproven, windows, within_gap
@@ -69,18 +70,35 @@ def relax(
     return Joined(solver, days, objective).solve(near)
 
 
+def relaxations(
+    solver: Solver, days: range, tolerance: Callable[[float], float]
+) -> Callable[[np.ndarray | None, float], Found]:
+    """`Steps.relax` for a search over whole units that may end ``tolerance`` above its bound."""
+    held = None
+    if repays(solver) and not is_long(solver, days):
+        held = HeldSizes(solver, tolerance)
+
+    def of_node(near: np.ndarray | None, enough: float) -> Found:
+        found = held.relax(near, enough) if held else None
+        return found or relax(solver, days, near=near)
+
+    return of_node
+
+
 def least_cost(
     solver: Solver, days: range, label: str = "", objective: ObjectiveOfRun = None
 ) -> Found:
     """The least cost of these days: exactly, or with whole decisions within ``[solver] gap``."""
     steps = Steps(
-        relax=lambda near: relax(solver, days, objective, near),
+        relax=lambda near, _: relax(solver, days, objective, near),
         finish=lambda relaxation: best_switches(solver, relaxation, label, objective),
         # Savings are a small difference between costs, so the units are held to a tenth of it.
         tolerance=lambda cost: solver.case.unit_gap / 10 * abs(cost),
     )
     if not solver.cluster.bits:
-        return steps.finish(steps.relax(None))
+        return steps.finish(steps.relax(None, np.inf))
+    if objective is None:
+        steps = steps._replace(relax=relaxations(solver, days, steps.tolerance))
     return UnitSearch(solver, objective() if objective else solver.cost, steps).run()
 
 

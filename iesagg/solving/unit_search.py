@@ -42,8 +42,9 @@ class Node(NamedTuple):
 class Steps(NamedTuple):
     """How a search solves a node, once it has set the bounds of the bits."""
 
-    #: Gives the relaxation, starting from some capacities. It raises `Infeasible` if there is none.
-    relax: Callable[[np.ndarray | None], Found]
+    #: Gives the relaxation, starting from some capacities, or raises `Infeasible`. It may end early
+    #: once its bound has reached the second argument.
+    relax: Callable[[np.ndarray | None, float], Found]
     #: Makes the switches of a relaxation whole, if it has any.
     finish: Callable[[Found], Found]
     #: Says how far above its bound a cost may stay.
@@ -82,6 +83,7 @@ class UnitSearch:
                 enough = self._enough(cutoff, deadline)
                 if not self._closes(node, enough):
                     waiting += self._explore(self._narrowed(node, enough), cutoff, deadline)
+            self._polish(cutoff)
         finally:
             self.solver.set_bounds(self.bits, lower, upper)
         if self.best is None or self.best.cost >= cutoff:
@@ -95,6 +97,19 @@ class UnitSearch:
         if time.monotonic() > deadline:
             return -np.inf
         return min(self.best.cost - self.steps.tolerance(self.best.cost), cutoff)
+
+    def _polish(self, cutoff: float) -> None:
+        """Solve the best choice again if its solve ended early, as one with held sizes does."""
+        best = self.best
+        if best is None or best.bits is None or best.cost >= cutoff:
+            return
+        if best.cost > best.bound and best.states is None and not self.solver.switched:
+            self._near = best.capacities
+            self._solve_held(Node(best.bits, best.bits, {}))
+
+    def _solve_held(self, node: Node) -> None:
+        if (relaxation := self._relax(node)) is not None:
+            self._finish(node, relaxation)
 
     def _closes(self, node: Node, enough: float) -> bool:
         """Close a node without a solve, if the known floors allow that."""
@@ -113,10 +128,11 @@ class UnitSearch:
 
     def _explore(self, node: Node, cutoff: float, deadline: float) -> list[Node]:
         """Solve a node, and give the nodes into which it splits. The last is tried first."""
-        relaxation = self._relax(node)
+        enough = self._enough(cutoff, deadline)
+        relaxation = self._relax(node, enough)
         if relaxation is None:
             return []
-        if relaxation.bound >= self._enough(cutoff, deadline):
+        if relaxation.bound >= enough:
             self.bound = min(self.bound, relaxation.bound)
             return []
         assert relaxation.solutions is not None
@@ -140,16 +156,17 @@ class UnitSearch:
         ]
         return [*departures, node.holding(places, rounded)]
 
-    def _relax(self, node: Node) -> Found | None:
+    def _relax(self, node: Node, enough: float = np.inf) -> Found | None:
         """A node's relaxation, unless it has none. The floor that it gives is kept."""
         self.solver.set_bounds(self.bits, node.lower, node.upper)
         self.solver.warm_starts = dict(node.starts)
         try:
-            relaxation = self.steps.relax(self._near)
+            relaxation = self.steps.relax(self._near, enough)
         except Infeasible:
             return None
         assert relaxation.duals is not None
-        self._near = relaxation.capacities
+        if np.isfinite(relaxation.cost):
+            self._near = relaxation.capacities
         worth = worth_of_bits(self.solver, relaxation.duals, self.objective)
         self.floors = BitCuts(
             np.append(self.floors.levels, relaxation.bound - worth.least),
@@ -171,6 +188,4 @@ class UnitSearch:
         # However small a fixed cost is beside the gap, it is never paid for nothing.
         idle = np.flatnonzero((node.lower > 0) & (shares_built(self.solver, found.solutions) == 0))
         if idle.size:
-            without = node._replace(upper=node.lower).holding(idle, 0)
-            if (relaxed := self._relax(without)) is not None:
-                self._finish(without, relaxed)
+            self._solve_held(node._replace(upper=node.lower).holding(idle, 0))
