@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import iesagg
+from benchmarks.pypsa_cluster import pypsa_cluster_cost
 from iesagg import InputError, Operation
 from iesagg.model.sizes import annuities, as_built, shares_in
 from iesagg.planning.least_cost import least_cost
@@ -170,8 +171,8 @@ def one_programme(case, members, fixed):
     ("seed", "tables"),
     [
         (0, {}),
-        (1, {"period": {"storage": "day"}}),
-        (2, {"tariff": {"demand_charge": 30}}),
+        pytest.param(1, {"period": {"storage": "day"}}, marks=pytest.mark.long),
+        pytest.param(2, {"tariff": {"demand_charge": 30}}, marks=pytest.mark.long),
         (3, {"days": 1, "cluster": {"meter": "own"}}),
     ],
 )
@@ -193,7 +194,7 @@ def test_the_search_finds_the_best_of_every_choice_of_units():
     assert Operation(case).solve().cost_per_day == approx(min(costs))
 
 
-@pytest.mark.parametrize("meter", [None, "shared", "own"])
+@pytest.mark.parametrize("meter", [None, "shared", pytest.param("own", marks=pytest.mark.long)])
 def test_with_many_units_the_gap_is_proven_and_no_floor_is_too_high(monkeypatch, meter):
     """Where a meter is named, the sizes are held in trials, as they are in a large programme."""
     tables = {"solver": {"gap": 0.02}}
@@ -215,6 +216,17 @@ def test_with_many_units_the_gap_is_proven_and_no_floor_is_too_high(monkeypatch,
     for members in subsets(case.candidates)[4:]:  # The cuts hold without the community too.
         group = Group.of(case, members, community=False)
         assert found.costs.floor(group) <= one_programme(case, members, ()) + 1e-3
+
+
+def test_a_unit_that_loses_less_than_the_gap_is_still_left_out():
+    """A kW of PV saves 24. Five arrays are bargains, and the sixth loses a hundredth a day."""
+    bargains = [unit("pv", 1, 0.3, 0.3, name=f"roof {k}") for k in range(5)]
+    marginal = unit("pv", 2, 2, 23.01, name="field")
+    rows = device("electric_load", 6), *bargains, marginal
+    case = tiny(*rows, tariff={"export_price": 0}, solver={"gap": 0.5}, **FREE_MONEY)
+    base = iesagg.baselines(case)
+    assert list(shares_in(case, base.dispatch).values()) == approx([1] * 5 + [0])
+    assert base.cost_per_day["A"] == approx(3 + 24)
 
 
 def test_a_search_that_runs_out_of_time_states_a_true_bound():
@@ -245,3 +257,12 @@ def test_columns_that_cannot_hold_are_refused(row, message):
 def test_the_papers_method_stops_at_whole_units():
     with pytest.raises(InputError, match="optional devices"):
         iesagg.run(evenings(fixed_a_day=1))
+
+
+@pytest.mark.long
+def test_pypsa_chooses_pipes_of_the_district_that_cost_the_same():
+    case = iesagg.example("district").replace(period={"days": 2}, solver={"gap": 0})
+    members = ["IES3", "IES4", "IES5", "IES6"]
+    ours = Operation(case, members, limits=False).solve()
+    assert 0 < sum(share > 0 for share in shares_in(case, ours.dispatch).values()) <= 3
+    assert ours.cost_per_day == approx(pypsa_cluster_cost(case, members), rel=1e-6)

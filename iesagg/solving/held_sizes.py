@@ -25,7 +25,7 @@ LEAST_COLUMNS = 18_000
 #: A trial lies at most this share of the typical kW from the best so far.
 STEP = 0.25
 MAX_TRIALS = 40
-#: A node is solved to within the first share of the search's tolerance, and the best to the second.
+#: A node is solved to within this share of the search's tolerance; or this, if it holds every bit.
 ROUGH = 0.3
 FINE = 0.03
 
@@ -118,7 +118,7 @@ class HeldSizes:
         """The least cost within the bits' present bounds, or ``None`` if trials cannot find it.
 
         It ends early once the bound is ``enough``, and the cost may then be infinite; or once the
-        node is sure to be split. It is most exact if every bit is held and no bound is enough.
+        node is sure to be split.
         """
         lower, upper = self.solver.bounds(self.solver.cluster.bits)
         least = np.zeros(len(self.size_ids))
@@ -126,8 +126,7 @@ class HeldSizes:
         least[self.places] = lower * self.least_kw
         most[self.places] *= upper
         start = np.minimum(most, self.solver.scale.kw) / 2 if near is None else near[self.size_ids]
-        is_last = enough == np.inf and (lower == upper).all()
-        accuracy = FINE if is_last else ROUGH
+        accuracy = FINE if (lower == upper).all() else ROUGH
 
         def bits_of(trial: _Trial) -> np.ndarray:
             return np.maximum(lower, trial.sizes[self.places] / self.unit_kw)
@@ -143,9 +142,8 @@ class HeldSizes:
                 lowest = self._master(lower, upper)
                 best = min(self.trials, key=cost_of)
                 cost = cost_of(best)
-                is_near = np.isfinite(cost) and cost - lowest.bound <= accuracy * self.tolerance(
-                    cost
-                )
+                allowed = accuracy * self.tolerance(cost) if np.isfinite(cost) else 0.0
+                is_near = cost - lowest.bound <= allowed
                 must_split = cost < enough < np.inf and (bits_of(best) > lower).any()
                 if is_near or must_split or lowest.bound >= enough:
                     return self._found(best, bits_of(best), cost, lowest)

@@ -67,27 +67,29 @@ class UnitSearch:
         self.is_present = solver.players.has_column(
             solver.program.columns(unit.block.kw for unit in units)
         )
+        lower, upper = solver.bounds(self.bits)
+        self.root = Node(lower, upper, solver.warm_starts)
+        self._near: np.ndarray | None = None
         self.best: Found | None = None
         #: The least cost that any closed node may hold.
         self.bound = np.inf
 
     def run(self, near: np.ndarray | None = None, cutoff: float = np.inf) -> Found:
         """The best solution and its bound. It raises `Infeasible` if none beats ``cutoff``."""
-        lower, upper = self.solver.bounds(self.bits)
         deadline = time.monotonic() + self.solver.case.settings.solver.time_limit_seconds
         self._near = near
-        waiting = [Node(lower, upper, self.solver.warm_starts)]
+        waiting = [self.root]
         try:
             while waiting:
                 node = waiting.pop()
                 enough = self._enough(cutoff, deadline)
                 if not self._closes(node, enough):
                     waiting += self._explore(self._narrowed(node, enough), cutoff, deadline)
-            self._polish(cutoff)
+            if self.best is None or self.best.cost >= cutoff:
+                raise Infeasible("No choice of whole units will do.")
+            self._polish(deadline)
         finally:
-            self.solver.set_bounds(self.bits, lower, upper)
-        if self.best is None or self.best.cost >= cutoff:
-            raise Infeasible("No choice of whole units will do.")
+            self.solver.set_bounds(self.bits, self.root.lower, self.root.upper)
         return self.best._replace(bound=min(self.bound, self.best.cost))
 
     def _enough(self, cutoff: float, deadline: float) -> float:
@@ -98,17 +100,25 @@ class UnitSearch:
             return -np.inf
         return min(self.best.cost - self.steps.tolerance(self.best.cost), cutoff)
 
-    def _polish(self, cutoff: float) -> None:
-        """Solve the best choice again if its solve ended early, as one with held sizes does."""
-        best = self.best
-        if best is None or best.bits is None or best.cost >= cutoff:
-            return
-        if best.cost > best.bound and best.states is None and not self.solver.switched:
-            self._near = best.capacities
-            self._solve_held(Node(best.bits, best.bits, {}))
+    def _polish(self, deadline: float) -> None:
+        """Drop each unit that does not pay its way, which the gap would have let pass."""
+        assert self.best is not None and self.best.bits is not None
+        bound = self.bound  # Every node is closed, so these solves can prove nothing more.
+        is_rough = self.best.cost > self.best.bound
+        if is_rough and self.best.states is None and not self.solver.switched:
+            self._near = self.best.capacities  # Its sizes were held, and can be found more exactly.
+            self._solve_held(self.best.bits)
+        for place in np.flatnonzero(self.best.bits > self.root.lower):
+            without = np.where(np.arange(len(self.bits)) == place, 0.0, self.best.bits)
+            floor = max(bound, least_floor(self.floors, without, without))
+            if floor < self.best.cost and time.monotonic() < deadline:
+                self._solve_held(without, self.best.cost)
+        self.bound = bound
 
-    def _solve_held(self, node: Node) -> None:
-        if (relaxation := self._relax(node)) is not None:
+    def _solve_held(self, bits: np.ndarray, enough: float = np.inf) -> None:
+        node = Node(bits, bits, self.solver.warm_starts)
+        relaxation = self._relax(node, enough)
+        if relaxation is not None and relaxation.bound < enough:
             self._finish(node, relaxation)
 
     def _closes(self, node: Node, enough: float) -> bool:
@@ -185,7 +195,7 @@ class UnitSearch:
         if self.best is not None and found.cost >= self.best.cost:
             return
         self.best = found._replace(bits=node.lower)
-        # However small a fixed cost is beside the gap, it is never paid for nothing.
-        idle = np.flatnonzero((node.lower > 0) & (shares_built(self.solver, found.solutions) == 0))
-        if idle.size:
-            self._solve_held(node._replace(upper=node.lower).holding(idle, 0))
+        # Even when time is up, a fixed cost is never paid for nothing.
+        is_unused = shares_built(self.solver, found.solutions) == 0
+        if (is_idle := is_unused & (node.lower > self.root.lower)).any():
+            self._solve_held(np.where(is_idle, 0.0, node.lower))
