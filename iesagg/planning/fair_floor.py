@@ -14,8 +14,11 @@ import pandas as pd
 
 from iesagg.case import Case
 from iesagg.model.ledger import COMMUNITY
+from iesagg.model.sizes import Shares
 from iesagg.planning.benders import GroupCosts
+from iesagg.planning.investments import cost_with_sizes
 from iesagg.sharing.groups import Group
+from iesagg.solving.workers import spread
 
 #: What each player adds is solved in any case if the devices times the steps are at most so many.
 SMALL = 2000
@@ -122,6 +125,24 @@ class Floors:
             return []
         gains = costs.alone - appraisal.cut.total().players
         return [self.others[player] for player in self.in_doubt(gains)]
+
+    def try_sizes(self, shares: Shares, gains: np.ndarray) -> None:
+        """Run the others of each player in doubt with the plan's sizes, for a closer bound.
+
+        That takes a fraction of the time that it would take to choose their sizes anew.
+        """
+        costs = self.costs
+        if not shares or costs.case.switched or costs.case.rules:
+            return
+        players = self.in_doubt(gains)
+        tasks = []
+        for player in players:
+            others = self.others[player]
+            theirs = {key: share for key, share in shares.items() if key[0] in others.members}
+            tasks.append((costs.conditions, others, theirs, {}))
+        for player, cost in zip(players, spread(cost_with_sizes, tasks, "Floors"), strict=True):
+            saved = costs.cost_alone(self.others[player]) - cost
+            self.held[player] = max(self.held[player], saved)
 
     def solve_if_small(self) -> None:
         """Find what every player adds, where that takes no time to speak of."""

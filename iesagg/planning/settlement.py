@@ -91,8 +91,9 @@ def share_costs(case: Case, found: LeastCost) -> Settlement:
     refund = 24 * (usual_kw * congestion(pricing)).mean()
 
     leavers.learn(prices.cut, prices.daily)
-    proof = Proof(floors, outsiders=not found.members_given)
-    moved = proof.run(by_player(case, (gain + refund).reindex(every_draw.columns, fill_value=0.0)))
+    at_the_prices = by_player(case, (gain + refund).reindex(every_draw.columns, fill_value=0.0))
+    floors.try_sizes(shares_in(case, plan.dispatch), at_the_prices)
+    moved = Proof(floors, outsiders=not found.members_given).run(at_the_prices)
     table["transfer_per_day"] = refund + _by_site(case, moved.amounts, gain + refund, leavers.noise)
     gain += table["transfer_per_day"]
     table["gain_per_day"] = gain.where(gain.abs() > leavers.noise / 10, 0.0)
