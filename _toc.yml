@@ -33,6 +33,7 @@ parts:
       - file: notebooks/21_sizing
       - file: notebooks/22_backtest
       - file: notebooks/23_invoice
+      - file: notebooks/24_heat
       - file: notebooks/25_own_case
   - caption: Reference
     chapters:

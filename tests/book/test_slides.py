@@ -58,7 +58,7 @@ def test_a_prediction_is_hidden_in_the_page_and_asked_before_its_figure():
 def test_every_week_has_a_deck_that_works_offline_and_fits_a_projector():
     route = list(weeks(read(built("book/teaching"))))
     listed = BeautifulSoup(built("slides/index").read_text("utf-8"), "html.parser")
-    assert len(route) >= 11
+    assert len(route) >= 16
     unfit = []
     with chromium() as browser:
         for week in route:
