@@ -4,9 +4,8 @@ import resource
 import time
 
 import iesagg
-from benchmarks.measure import Rows, command, timed
+from benchmarks.measure import Rows, command, folder, timed
 from benchmarks.pypsa_cluster import pypsa_cluster
-from benchmarks.sizing import example
 
 #: The seconds that HiGHS is given for PyPSA's programme.
 PATIENCE = 300
@@ -27,7 +26,7 @@ def _savings(found: float, bound: float) -> tuple[str, str]:
 
 def pipes(days: int = 31) -> Rows:
     """`iesagg plan` on the example `district`, beside one mixed-integer programme in PyPSA."""
-    path = example("district")
+    path = iesagg.init_case(folder(), "district")
     cpu_before = _cpu_of_children()
     out, seconds, memory = command("plan", path, "--days", days)
     cpu = _cpu_of_children() - cpu_before

@@ -13,6 +13,7 @@ from iesagg.sharing.costing import solver_for
 from iesagg.sharing.daily_cuts import leavers_rent
 from iesagg.sharing.groups import Cut, Group
 from iesagg.sharing.unit_cuts import period_cut
+from iesagg.solving.held_sizes import repays
 from iesagg.solving.response import responses_to_shares
 
 #: A share below this is taken as none, which makes the programme smaller.
@@ -36,10 +37,12 @@ def two_blends(groups: np.ndarray, doubts: np.ndarray) -> list[np.ndarray]:
 def cut_of_blend(
     conditions: Conditions, shares: np.ndarray, near: np.ndarray | None = None
 ) -> Cut | None:
-    """The cut, for groups that leave, at the prices of a blend. It is ``None`` if none runs."""
+    """The cut, for groups that leave, at the prices of a blend. ``None`` if none is made."""
     case = conditions.case
     days = range(case.days)
     solver = solver_for(conditions, Group.of(case, case.candidates))
+    if repays(solver):  # With its sizes free, a blend takes as long as the search of many groups.
+        return None
     try:
         best, duals = responses_to_shares(solver, shares, near)
     except Infeasible:

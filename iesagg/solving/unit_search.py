@@ -31,7 +31,7 @@ class Node(NamedTuple):
     #: Where the solve of the node that it comes from ended.
     starts: WarmStarts
 
-    def holding(self, places: np.ndarray, values: ArrayLike) -> "Node":
+    def holding(self, places: np.ndarray | np.integer, values: ArrayLike) -> "Node":
         """The same node with some more bits held."""
         lower = self.lower.copy()
         upper = self.upper.copy()
