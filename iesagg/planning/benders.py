@@ -10,14 +10,16 @@ has to solve every group, and proves nothing of those that it has no time for.
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from iesagg.case import Case
+from iesagg.errors import Infeasible
 from iesagg.model.links import hands_on, links
-from iesagg.questions.baseline import baselines
+from iesagg.questions.baseline import baselines, calls_for_baselines
 from iesagg.sharing.appraisal import Appraisal, appraise, gives_cuts, joined
 from iesagg.sharing.blends import cut_of_blend, two_blends
 from iesagg.sharing.conditions import Conditions
@@ -26,6 +28,7 @@ from iesagg.sharing.daily_cuts import DailyCut, best_mix
 from iesagg.sharing.games import every_coalition
 from iesagg.sharing.groups import Cut, Group, Requirement, by_player
 from iesagg.sharing.unit_cuts import floors_of, only_with_members, slopes_of
+from iesagg.solving.cache import keys
 from iesagg.solving.highs import Basis
 from iesagg.solving.masters import BitCuts, best_subset, least_floor
 from iesagg.solving.period import stretches
@@ -73,12 +76,19 @@ class GroupCosts:
     cut_off: frozenset[Group] = frozenset()
 
     @classmethod
-    def of(cls, conditions: Conditions) -> "GroupCosts":
-        """Begin with only the costs alone."""
+    def of(cls, conditions: Conditions, first: Sequence[Group] = ()) -> "GroupCosts":
+        """Begin with the costs alone, and with any ``first`` groups, which are solved beside them.
+
+        The case of such groups must have no whole decisions, whose search needs the costs alone.
+        """
         case = conditions.case
+        costs = cls(conditions, np.zeros(len(case.candidates) + 1), 0.0)
+        if first:
+            with suppress(Infeasible):  # The baselines give the reason in full.
+                costs.solve(first, beside=calls_for_baselines(case))
         alone = baselines(case).cost_per_day
         noise = NOISE * np.abs(alone).sum() + Scale.of(case).noise_money
-        return cls(conditions, by_player(case, alone), float(noise))
+        return replace(costs, alone=by_player(case, alone), noise=float(noise))
 
     @property
     def case(self) -> Case:
@@ -175,8 +185,13 @@ class GroupCosts:
             for part, days in enumerate(parts):
                 near = self._start(group.players, part)
                 tasks.append((self.conditions, group, days, near, alone, *for_units, basis))
-        calls = [*beside, *(Call(appraise, task) for task in tasks)]
-        results = iter(side_by_side(calls)[len(beside) :])
+        if beside and None in keys([[self.case.trimmed]]):  # A reader's code is never cached.
+            beside = ()
+        # A long task must not come last, so one of each kind begins at once.
+        early = [Call(appraise, task) for task in tasks[:1]]
+        late = [Call(appraise, task) for task in tasks[1:]]
+        answers = side_by_side([*early, *beside, *late])
+        results = iter(answers[: len(early)] + answers[len(early) + len(beside) :])
         for group in new:
             appraisal = joined([next(results) for _ in parts])
             if group in cutoffs and not appraisal.feasible:

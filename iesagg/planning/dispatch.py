@@ -10,7 +10,7 @@ from iesagg.sharing.costing import solver_for
 from iesagg.sharing.groups import Group
 from iesagg.solving import period
 from iesagg.solving.labelled import Found, Solution
-from iesagg.solving.workers import Call, side_by_side, spread
+from iesagg.solving.workers import Call, side_by_side
 
 
 class _Part(NamedTuple):
@@ -26,13 +26,17 @@ def _dispatch_part(conditions: Conditions, group: Group, days: range, found: Fou
     return _Part(read(solver, solutions, solver.case.window(days)), solutions)
 
 
-def _dispatch_parts(costs: GroupCosts, group: Group) -> list[_Part]:
+def calls_for_dispatch(costs: GroupCosts, group: Group) -> list[Call]:
+    """What dispatches a solved group, for each part of the period."""
     known = costs.solved[group].found
     if group in costs.inherited:  # Other limits leave other optima.
         known = tuple(found._replace(face=None) for found in known)
     parts = zip(period.stretches(costs.case), known, strict=True)
-    tasks = [(costs.conditions, group, days, found) for days, found in parts]
-    return spread(_dispatch_part, tasks, "Dispatch")
+    return [Call(_dispatch_part, (costs.conditions, group, days, found)) for days, found in parts]
+
+
+def _dispatch_parts(costs: GroupCosts, group: Group) -> list[_Part]:
+    return side_by_side(calls_for_dispatch(costs, group), "Dispatch")
 
 
 def dispatch(costs: GroupCosts, group: Group) -> Outcome:

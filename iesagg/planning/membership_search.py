@@ -4,17 +4,17 @@ import time
 
 import numpy as np
 
+from iesagg.model.links import links
 from iesagg.paper.screens import Screen, breach, fluctuation
 from iesagg.planning.benders import ROUND, GroupCosts
-from iesagg.planning.dispatch import dispatch
+from iesagg.planning.dispatch import calls_for_dispatch, dispatch
 from iesagg.questions.plan import Plan, plan_from
-from iesagg.sharing.groups import Group, Requirement, joining_fees
-from iesagg.solving.workers import progress_bar
+from iesagg.sharing.groups import FEW, Group, Requirement, joining_fees
+from iesagg.solving.workers import Call, progress_bar
 from iesagg.tolerance import Scale
 
-#: Up to this many candidates the gap is closed.
-FEW = 12
-#: With more, the search ends at this share of the savings, or after this many memberships.
+#: With more than `FEW` candidates, the search ends at this share of the savings, or after so
+#: many memberships.
 GAP = 1e-3
 MAX_SOLVED = 80
 #: The search gives up on Eq. 30 after it has set this many memberships aside.
@@ -114,7 +114,7 @@ class MembershipSearch:
         best = None
         with progress_bar("Memberships", self._expected_solves()) as bar:
             while True:
-                costs.solve(batch)
+                costs.solve(batch, beside=self._for_an_idle_core(batch, best))
                 bar.update(len(batch))
                 best_before = best
                 best = self.best()
@@ -131,6 +131,12 @@ class MembershipSearch:
                 batch = [group for group in batch if group not in self.screened]
         rest = costs.most_promising(costs.alone, self._required(), self.screened, self.everyone, 1)
         return rest[0].bound if rest else -np.inf
+
+    def _for_an_idle_core(self, batch: list[Group], best: Group | None) -> list[Call]:
+        """The last membership in doubt seldom beats the best, so that is dispatched meanwhile."""
+        if best is None or len(batch) != 1 or links(self.case):
+            return []
+        return calls_for_dispatch(self.costs, best)
 
     def _expected_solves(self) -> int:
         every = 2 ** len(self.case.candidates)

@@ -21,7 +21,7 @@ from iesagg.solving.labelled import Solution
 from iesagg.solving.period import dispatch, least_cost, relax, stretches
 from iesagg.solving.solver import Solver
 from iesagg.solving.ties import flattest_optimum, preferred_given_the_rest
-from iesagg.solving.workers import spread
+from iesagg.solving.workers import Call, side_by_side
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,16 +140,22 @@ def _brief_baselines(case: Case) -> Baselines:
     return replace(baselines(case), dispatch=pd.DataFrame(), ledger=pd.DataFrame())
 
 
+def calls_for_baselines(case: Case) -> list[Call]:
+    """What solves each site that has anything to decide, for each part of the period."""
+    case = case.trimmed
+    cases = [case.of_site(site.name) for site in case.sites if not has_given_flows(case, site.name)]
+    return [Call(_solve, (alone, days)) for alone in cases for days in stretches(alone)]
+
+
 def _each_alone(case: Case) -> dict[str, _Alone]:
-    names = [site.name for site in case.sites]
-    cases = {name: case.of_site(name) for name in names if not has_given_flows(case, name)}
-    tasks = [(alone, days) for alone in cases.values() for days in stretches(alone)]
-    parts: dict[str, list[_Alone]] = {name: [] for name in cases}
-    for (alone, _), part in zip(tasks, spread(_solve, tasks, "Baselines"), strict=True):
-        parts[alone.sites[0].name].append(part)
+    calls = calls_for_baselines(case)
+    parts: dict[str, list[_Alone]] = {}
+    for call, part in zip(calls, side_by_side(calls, "Baselines"), strict=True):
+        alone, _ = call.task
+        parts.setdefault(alone.sites[0].name, []).append(part)
 
     results = {}
-    for name in names:
+    for name in (site.name for site in case.sites):
         if name in parts:
             outcome = joined([part.outcome for part in parts[name]])
             results[name] = _Alone(outcome, sum(part.gap for part in parts[name]))

@@ -22,8 +22,9 @@ def grid_flows(case: Case, draw: pd.DataFrame) -> Flows:
 
     A shared meter nets. Sites with their own meters share a kWh only where that pays.
     """
-    take_kw = by_day(case, draw.clip(lower=0).sum(axis=1))
-    give_kw = by_day(case, -draw.clip(upper=0).sum(axis=1))
+    kw = draw.to_numpy(float).reshape(case.days, case.steps_per_day, len(draw.columns))
+    take_kw = kw.clip(min=0).sum(axis=2)
+    give_kw = (-kw).clip(min=0).sum(axis=2)
     shared_kw = np.minimum(take_kw, give_kw)
     if case.own_meters:
         saved = case.buy_price - case.network_charge() - case.sell_price

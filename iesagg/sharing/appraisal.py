@@ -22,11 +22,12 @@ import pyomo.core as pyo
 from iesagg.case import Case
 from iesagg.errors import Infeasible
 from iesagg.model.limits import GRID_LIMITS
+from iesagg.model.links import hands_on
 from iesagg.questions.limits import limit_names, shadow_prices
 from iesagg.sharing.conditions import Conditions
 from iesagg.sharing.costing import has_model_of_its_own, solver_for
 from iesagg.sharing.daily_cuts import DailyCut, daily_cut
-from iesagg.sharing.groups import Cut, Group, Requirement
+from iesagg.sharing.groups import FEW, Cut, Group, Requirement
 from iesagg.sharing.unit_cuts import period_cut
 from iesagg.solving.duals import least_excess
 from iesagg.solving.highs import Basis
@@ -203,8 +204,15 @@ class _WithUnits:
 
 
 def gives_cuts(case: Case, group: Group) -> bool:
-    """With no member, a cut would take sizing every candidate, and is not worth that."""
-    return not has_model_of_its_own(case, group) and bool(group.members or not case.options)
+    """With no member, a cut takes a solve of every candidate, which may not be worth its time.
+
+    It is not if they must be sized, or if their days are joined and they are few enough to be
+    solved together anyway.
+    """
+    if has_model_of_its_own(case, group):
+        return False
+    is_slow = bool(case.options) or (hands_on(case) and len(case.candidates) <= FEW)
+    return bool(group.members) or not is_slow
 
 
 def _with_cost(appraisal: Appraisal, solver: Solver, found: Found, days: range) -> Appraisal:

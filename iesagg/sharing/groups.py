@@ -15,6 +15,9 @@ from numpy.typing import ArrayLike
 
 from iesagg.case import Case
 
+#: Up to this many candidates, a search begins with all of them and closes its gap.
+FEW = 12
+
 
 @dataclass(frozen=True, order=True, repr=False)
 class Group:
