@@ -35,6 +35,11 @@ def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     return function(*arguments), time.perf_counter() - started
 
 
+def cpu_of_children() -> float:
+    """The CPU seconds of all the processes that this one has started, and that have ended."""
+    return sum(os.times()[2:4])
+
+
 def inside_highs(function: Callable[..., Any], *arguments: Any) -> float:
     """The seconds of a call that HiGHS itself spends solving."""
     with cProfile.Profile() as profile:

@@ -1,20 +1,14 @@
 """`iesagg plan` with optional pipes, beside the same problem as one programme in PyPSA."""
 
-import resource
 import time
 
 import iesagg
-from benchmarks.measure import Rows, command, folder, timed
+from benchmarks.measure import Rows, command, cpu_of_children, folder, timed
 from benchmarks.pypsa_cluster import pypsa_cluster
 
 #: The seconds that HiGHS is given for PyPSA's programme.
 PATIENCE = 300
 HEADER = ("Ten IES, nine pipes", "Seconds", "CPU seconds", "GB", "Savings a day", "Gap")
-
-
-def _cpu_of_children() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def _savings(found: float, bound: float) -> tuple[str, str]:
@@ -27,9 +21,9 @@ def _savings(found: float, bound: float) -> tuple[str, str]:
 def pipes(days: int = 31) -> Rows:
     """`iesagg plan` on the example `district`, beside one mixed-integer programme in PyPSA."""
     path = iesagg.init_case(folder(), "district")
-    cpu_before = _cpu_of_children()
+    cpu_before = cpu_of_children()
     out, seconds, memory = command("plan", path, "--days", days)
-    cpu = _cpu_of_children() - cpu_before
+    cpu = cpu_of_children() - cpu_before
     summary = iesagg.load_results(out)["summary"]
     savings, bound = summary["savings_per_day"], summary["savings_bound_per_day"]
     measures = f"{seconds:.0f}", f"{cpu:.0f}", f"{memory:.2f}"

@@ -1,6 +1,5 @@
 """`iesagg plan` under several tariffs and limits, on larger cases, and beside its rivals."""
 
-import resource
 import shutil
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import pandas as pd
 
 import iesagg
 from benchmarks.cases import edited, with_optional_batteries, write_large_case
-from benchmarks.measure import JOBS, Rows, command, folder, timed
+from benchmarks.measure import JOBS, Rows, command, cpu_of_children, folder, timed
 from benchmarks.pypsa_cluster import pypsa_cluster_cost
 
 HEADER = (
@@ -47,16 +46,11 @@ class Planned(NamedTuple):
     summary: dict
 
 
-def _cpu_seconds() -> float:
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return used.ru_utime + used.ru_stime
-
-
 def planned(name: str, path: Path, *flags: object) -> Planned:
     """Run the command on a case folder."""
-    before = _cpu_seconds()
+    before = cpu_of_children()
     out, seconds, memory = command("plan", path, *flags)
-    cpu_seconds = _cpu_seconds() - before
+    cpu_seconds = cpu_of_children() - before
     summary = iesagg.load_results(out)["summary"]
     shutil.rmtree(out)
     savings = summary["savings_per_day"]

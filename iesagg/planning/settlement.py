@@ -103,6 +103,8 @@ def share_costs(case: Case, found: LeastCost) -> Settlement:
     # What a limit pays the community does not say what it would pay a part of it.
     limit_binds = len(limits.table) > 0 or prices.cluster_binds(case)
     split = np.inf if limit_binds else split_community_bound(found, table, prices.cut)
+    if split > abs(plan.savings_per_day) + leavers.noise:  # So wide a bound tells nobody anything.
+        split = np.inf
     if case.options and len(table):
         # The prices that chose the sizes have set the gains. A later period can only be priced
         # with the sizes fixed, so the bills are too, and the transfers make up the difference.

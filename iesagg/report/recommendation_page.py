@@ -117,7 +117,8 @@ def _options(result: Recommendation) -> pd.DataFrame | None:
         return None
     devices = [device for _, device in result.case.options]
     table = result.investments.table.assign(kind=[device.kind for device in devices])
-    table["has_twin"] = table.duplicated(["site", "kind"], keep=False)
+    table["to"] = [device.to or "" for device in devices]
+    table["has_twin"] = table.duplicated(["site", "kind", "to"], keep=False)
     return table[(table["share"] > 0) | (table["alone_share"] > 0)]
 
 
