@@ -224,3 +224,16 @@ def test_a_group_that_starts_from_the_clusters_basis_costs_what_it_does_from_scr
     assert costs.solved[found.group].basis and others not in costs.solved
     costs.solve([others])
     assert costs.savings(others) == approx(savings(case, others.members, case.community), abs=CENT)
+
+
+def test_nobody_loses_so_that_a_group_beyond_the_clusters_limit_is_tempted_less():
+    """The roof could save 300 with the mill, which the limit keeps out, and saves 100 in here."""
+    rows = [
+        device("pv", 300, "Roof", profile="noon"),
+        device("electric_load", 100, "Hall", profile="noon"),
+        device("electric_load", 300, "Mill"),
+    ]
+    case = tiny(*rows, series=NOON, tariff={"export_price": 0}, cluster={"max_import_kw": 50})
+    found = iesagg.plan(case)
+    assert found.settlement["gain_per_day"].to_dict() == approx({"Roof": 100, "Hall": 0}, abs=CENT)
+    assert found.stability["individually_rational"] and found.stability["stable"] is False

@@ -235,7 +235,13 @@ class CaseData:
 
     def own_tariff(self, name: str) -> Tariff:
         """The tariff at a site's own meter."""
-        return self.settings.tariff.model_copy(update=self.site(name).own_charges)
+        return self.settings.tariff.model_copy(update=self._own_charges(name))
+
+    def _own_charges(self, name: str) -> dict[str, float]:
+        site = self.site(name)
+        if self.settings.tariff.standing_charge and not site.has_meter:
+            return site.own_charges | {"standing_charge": 0.0}
+        return site.own_charges
 
     @property
     def charged(self) -> bool:
@@ -402,7 +408,7 @@ class CaseData:
 
     def alone(self, name: str) -> Self:
         """The case as a site sees it behind its own meter: its own charges, and no sharing."""
-        charges = self.site(name).own_charges
+        charges = self._own_charges(name)
         if not (charges or self.sharing_fee.any() or self.own_meters):
             return self
         case = self.unchecked(tariff=charges | {"sharing_fee": None}, cluster={"meter": "shared"})

@@ -199,6 +199,11 @@ class Site(Frozen):
         return self.model_dump(include=set(OWN_CHARGES), exclude_none=True)
 
     @property
+    def has_meter(self) -> bool:
+        """A site that has only pipes needs no connection to the grid."""
+        return {device.family for device in self.devices} != {"pipe"}
+
+    @property
     def connection(self) -> tuple[float, float]:
         """The least and the greatest kW that it can draw."""
         least = -math.inf if self.max_export_kw is None else -self.max_export_kw

@@ -39,6 +39,10 @@ class Form(NamedTuple):
 
 
 OF_SITES = Form("metered", "draw", ("time", "site", "draw_kw", "price"))
+_FORM = (
+    "It needs a row for each time and site, with time, site and draw_kw, which is the import less "
+    "the export. If only the headers differ, set site_column and column under [files.metered]."
+)
 _MEND = (
     "A missing reading is never taken as zero. Enter it, or an estimate that the members accept."
 )
@@ -56,8 +60,11 @@ def read_metered(
     """The flows of the fixed sites and these ``members``, or else of every site that has rows."""
     log = Log()
     table, options = open_readings(source, OF_SITES, case, log)
-    site = table.find(options.site_column)
-    value = value_column(table, options, OF_SITES)
+    try:
+        site = table.find(options.site_column)
+        value = value_column(table, options, OF_SITES)
+    except InputError as error:
+        raise InputError(f"{error} {_FORM}") from None
     rows = rows_by_site(table, site, value, case)
     if members is None:
         members = [name for name in case.candidates if name in rows]
@@ -94,7 +101,9 @@ def open_readings(
     wanted = ["time", options.site_column, options.column or f"{form.flow}_kw"]
     table = read_table(Path(source).expanduser(), options, f"files.{form.name}", wanted, log)
     is_of_a_plan = tuple(table.header[: len(form.of_a_plan)]) == form.of_a_plan
-    return table, in_standard_time if is_of_a_plan else options
+    if is_of_a_plan:  # A spreadsheet may have saved it again, with its own way of writing dates.
+        return table, in_standard_time.model_copy(update={"day_first": options.day_first})
+    return table, options
 
 
 def _as_table(frame: pd.DataFrame, title: str) -> Table:

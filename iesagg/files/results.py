@@ -49,7 +49,7 @@ FILES = {
         *_PIPES,
     ),
     "backtest": (*_PLAN, *_TRIAL, "settlement.csv"),
-    "schedule": (*_NEXT, "prices.csv", "state.csv", "trouble.csv"),
+    "schedule": (*_NEXT, "prices.csv", "pipes.csv", "state.csv", "trouble.csv"),
     "settle": (
         "statement.csv",
         "meters.csv",

@@ -1,8 +1,9 @@
 """Where stores begin, and where a plan must leave them.
 
-A store begins the period at its *starting level*, and must end the period there. A horizon that
-ends sooner should leave at least that much in it, and may leave more. So no plan empties a store
-only because it cannot see further.
+A store begins the period at its *starting level*. Every horizon should leave at least that much in
+it, so no plan empties a store only because it cannot see further. It may leave more, or a store
+that a wrong forecast has left too full would burn off the rest in its own losses. But where filling
+it would earn money that perfect foresight cannot, the period must end at just that level.
 """
 
 from collections.abc import Mapping
@@ -51,11 +52,16 @@ class Store(NamedTuple):
         """
         daily = case.days_apart or case.settings.period.storage == "day"
         back_every_night = daily and self.installed.device.family != "vehicles"
-        if midnight == case.days or back_every_night:
+        if back_every_night or (midnight == case.days and _pays_to_end_full(case)):
             return self.start_kwh, self.start_kwh
-        if midnight == last_midnight:
+        if midnight in (last_midnight, case.days):
             return self.start_kwh, np.inf
         return -np.inf, np.inf
+
+
+def _pays_to_end_full(case: Case) -> bool:
+    """Whether a price is negative in the period's last two days, which is as far as plans see."""
+    return bool(min(case.buy_price[-2:].min(), case.sell_price[-2:].min()) < 0)
 
 
 def lenient_midnights(

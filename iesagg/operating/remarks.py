@@ -86,7 +86,7 @@ def _on_the_period(known: Known, horizon: Horizon) -> list[str]:
     if known.day + 2 >= case.days and horizon.model.resorts.stores:
         notes.append(
             f"The case's period ends with {case.dates[-1]:%Y-%m-%d}, so the schedule brings each "
-            "store back to the plan's level by then."
+            "store back to at least the plan's level by then."
         )
     elif known.day + 1 == case.days:
         notes.append("The case's period ends today, and so does the schedule.")

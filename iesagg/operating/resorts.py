@@ -26,6 +26,9 @@ RESORTS = {"missed": 1, "strayed": 3, "breached": 10, "unmet": 100, "forced": 30
 OUTBID = 100
 #: Where a store may miss its level to save money, a kWh of that costs this many times that kWh.
 LENIENT_MISS = 10
+#: A flow above the day-ahead plan strays this many times as much as one below it. So a store with
+#: no use for its planned discharge gives less, and does not charge at the same time.
+EXTRA_FLOW = 2
 #: The families of device that move energy in time.
 MOVERS = ("store", *SHIFTERS)
 
@@ -121,11 +124,16 @@ class Resorts:
         self.block.cycle.add(due[0] == block.stored_before)
         return Store(store, starting_level(store, planned), due)
 
-    def _aim(self, variable: Any, miss: Slack) -> Any:
-        """A new target, which the variable equals but for a slack. It is free until it is set."""
+    def _aim(self, variable: Any, miss: Slack, over: float = 1.0) -> Any:
+        """A new target, which the variable equals but for a slack. It is free until it is set.
+
+        Going above it counts ``over`` times as much as staying below.
+        """
         target = self.block.target.add()
         self._steps[target] = miss.step
-        self.slacks.loosen(self.block.on_target.add(variable - target == 0), miss, BELOW, ABOVE)
+        on_target = self.block.on_target.add(variable - target == 0)
+        self.slacks.loosen(on_target, miss, BELOW)
+        self.slacks.loosen(on_target, miss._replace(kwh=over * miss.kwh), ABOVE)
         return target
 
     def _loosen_limits(self) -> None:
@@ -151,7 +159,7 @@ class Resorts:
                 strayed = Slack("strayed", site, device.name, t, self.cluster.span.hours)
                 for flow in block.charge[t], block.discharge[t]:
                     self.moving[t].append(flow)
-                    self.planned[t].append(self._aim(flow, strayed))
+                    self.planned[t].append(self._aim(flow, strayed, over=EXTRA_FLOW))
 
     def loosen_readers_code(self, rules: Sequence[Any]) -> None:
         """Let the constraints of a reader's ``rules`` be breached, like any other limit.

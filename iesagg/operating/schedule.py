@@ -32,6 +32,7 @@ from iesagg.operating.state import (
     quantities,
     start_from,
 )
+from iesagg.planning.pipes import flow_table, flows_in
 from iesagg.questions.baseline import bare_wires, region_wires, usual_draw
 
 if TYPE_CHECKING:
@@ -59,6 +60,8 @@ class Schedule:
     grid: pd.DataFrame = field(repr=False)
     #: What one more kWh is expected to cost the cluster, or to earn it: a row a step.
     prices: pd.DataFrame = field(repr=False)
+    #: A row a step and pipe: its ``sent_kw``, and the ``price`` that is expected at its far end.
+    pipe_flows: pd.DataFrame = field(repr=False)
     #: ``time, site, device, quantity, value``: the state as each step begins, and after the last.
     state: pd.DataFrame = field(repr=False)
     #: A row for each time that energy is ``unmet``, a limit ``breached`` or a level ``missed``.
@@ -76,6 +79,8 @@ class _Day(NamedTuple):
     """Of the steps of one day that are scheduled: a row for each."""
 
     prices: pd.DataFrame
+    #: The prices at the ends of pipes: a column a site and carrier.
+    end_prices: pd.DataFrame
     state_after: pd.DataFrame
 
 
@@ -116,7 +121,7 @@ def schedule(
     first_of_month = wall_time(now, period) == wall_time(now, period).normalize().replace(day=1)
     for peak, label in zip(horizon.steered, peak_labels(horizon), strict=True):
         if first_of_month and peak.term.over == "month":
-            given.setdefault(label, 0.0)
+            given[label] = 0.0  # A meter that is read at this midnight still shows last month's.
     values = completed(given, needed, horizon, name, begins)
 
     curves = recall_peaks(setup, known.day)
@@ -140,15 +145,19 @@ def schedule(
     after = pd.concat(day.state_after for day in days).loc[times]
     left_out = [label for label in model if label not in values]
     said = remarks(known, period, horizon, times, trouble, left_out)
+    dispatch = _in_order_of(built, outcome.dispatch[outcome.dispatch["time"].isin(times)])
+    end_prices = pd.concat(day.end_prices for day in days).loc[times]
+    ends = {end: end_prices[end].to_numpy() for end in horizon.model.cluster.piped}
     return Schedule(
         case=shown,
         agreement=agreement,
         at=now,
         on_the_wall=wall_time(now, period),
-        dispatch=_in_order_of(built, outcome.dispatch[outcome.dispatch["time"].isin(times)]),
+        dispatch=dispatch,
         schedule=outcome.schedule.loc[times, list(agreement.members)],
         grid=outcome.grid.loc[times],
         prices=pd.concat(day.prices for day in days).loc[times],
+        pipe_flows=flow_table(times, flows_in(shown, dispatch), ends),
         state=_state_table(shown, before, after),
         trouble=trouble,
         cautions=said.cautions,
@@ -240,8 +249,13 @@ def _run_day(horizon: Horizon) -> _Day:
     times = case.times[horizon.today * count :][:count]
     cluster = horizon.model.cluster
     balances = [cluster.priced["take"], cluster.priced["give"]]
-    take, give = horizon.solver.marginal_costs(horizon.last_plan, horizon.tie_breaks, balances)
-    prices = pd.DataFrame({"price": take[:count], "give_price": give[:count]}, times)
+    piped = cluster.piped
+    costs = horizon.solver.marginal_costs(
+        horizon.last_plan, horizon.tie_breaks, [*balances, *piped.values()]
+    )
+    take, give, *at_ends = (each[:count] / case.step_hours + 0.0 for each in costs)
+    prices = pd.DataFrame({"price": take, "give_price": give}, times)
+    end_prices = pd.DataFrame(dict(zip(piped, at_ends, strict=True)), times)
 
     model = quantities(horizon)
     state = dict(zip(model, after_each_step(horizon, model).T, strict=True))
@@ -252,7 +266,7 @@ def _run_day(horizon: Horizon) -> _Day:
         horizon.run_step()
         peaks_kw[step] = peaks_so_far(horizon)
     state |= dict(zip(peak_labels(horizon), peaks_kw.T, strict=True))
-    return _Day(prices / case.step_hours + 0.0, pd.DataFrame(state, times))
+    return _Day(prices, end_prices, pd.DataFrame(state, times))
 
 
 def _state_table(case: Case, before: dict[Label, float], after: pd.DataFrame) -> pd.DataFrame:

@@ -189,8 +189,13 @@ def _at_prices(pricing: Pricing, draw: pd.DataFrame, common: pd.Series) -> pd.Da
         paid["congestion"] = (kwh * congestion(pricing)).sum()
     paid["energy"] = (kwh * site_prices(pricing, draw)).sum() - paid.sum(axis=1)
     if "standing" in common and len(paid):
-        paid["standing"] = common["standing"] / len(paid)
+        paid["standing"] = common["standing"] * standing_shares(case, paid.index)
     return paid
+
+
+def standing_shares(case: Case, sites: pd.Index) -> pd.Series:
+    """The shared meter's standing charge falls equally on the sites that it saves a meter."""
+    return _shares(pd.Series([case.site(name).has_meter for name in sites], sites, float))
 
 
 def _import_kw(case: Case, draw: pd.DataFrame) -> np.ndarray:

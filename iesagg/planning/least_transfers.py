@@ -62,6 +62,7 @@ def least_transfers(
     worth: np.ndarray,
     noise: float,
     floors: np.ndarray | None = None,
+    alone: np.ndarray | None = None,
 ) -> Split:
     """Transfers that bring the players' ``gains`` to ``total``, and into the core of some groups.
 
@@ -70,6 +71,9 @@ def least_transfers(
     any group gains by leaving, the total shortfall below the ``floors``, the greatest shortfall as
     a share of its floor, and the money that moves. Of the transfers that are left, it takes those
     most in proportion to the gains.
+
+    Before all that, each player gets what it saves ``alone``, if the total is enough. Nobody would
+    sign for less, however much it spared the others from being tempted.
     """
     count = len(gains)
     unit = 1e3 * noise  # The solvers' tolerances are absolute.
@@ -83,6 +87,8 @@ def least_transfers(
     receives, pays, short = np.split(np.eye(2 * count + len(below)), [count, 2 * count])
     to_player = receives - pays
     splits = _Splits(to_player[:0], np.empty(0), to_player.sum(axis=0), unshared)
+    if alone is not None and alone.sum() <= total:
+        splits.require(to_player, (alone - gains) / unit - ROOM)
     excess = splits.require_nearly(inside @ to_player, lacking, np.ones(len(lacking)))
     if floors is not None:
         splits.require(to_player + short, below)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from iesagg.model.ledger import METER
-from iesagg.planning.bills import by_item
+from iesagg.planning.bills import by_item, standing_shares
 from iesagg.planning.fair_floor import Fairness, who_is_in
 from iesagg.planning.least_cost import LeastCost
 from iesagg.planning.transfers import Temptation, Transfers
@@ -151,7 +151,7 @@ def split_community_bound(found: LeastCost, table: pd.DataFrame, cut: Cut | None
     # A group that leaves pays a whole standing charge, which is no less than its sites' parts.
     booked = by_item(found.plan.ledger).reindex([METER], columns=["standing"], fill_value=0.0)
     standing = float(booked["standing"].sum())
-    bills = table["bill_per_day"] - standing / max(len(table), 1)
+    bills = table["bill_per_day"] - standing * standing_shares(case, table.index)
     pays = bills + table["joining_cost_per_day"] - table["transfer_per_day"]
 
     least = pd.Series(cut.candidates, case.candidates, dtype=float)

@@ -79,6 +79,8 @@ class Proof:
         #: By player, whether it signs the plan, and whether a group that leaves may hold it.
         self.signed = np.append(cluster.joins, bool(case.community)).astype(bool)
         self.in_play = np.ones_like(self.signed) if outsiders else cluster.players
+        #: Whether the members were chosen, and not given. None is then told to join at a loss.
+        self.is_recommended = outsiders
         # Without fixed sites, the empty community is counted as in, so that no group has two forms.
         self.singles = [Group.of(case, [name], not case.community) for name in cluster.members]
         self.community = Group.of(case, []) if case.community else None
@@ -184,8 +186,12 @@ class Proof:
         worth = np.array([known[group].found for group in groups])
         signed = self.signed
         floors = self.floors.of(self.floors.adds().least)[signed] if self.floors.share else None
+        alone = None
+        if self.is_recommended:
+            of_community = known[self.community].found if self.community in known else 0.0
+            alone = np.append(np.zeros(len(gains) - 1), of_community)[signed]
         split = least_transfers(
-            gains[signed], self.total, inside[:, signed], worth, self.costs.noise, floors
+            gains[signed], self.total, inside[:, signed], worth, self.costs.noise, floors, alone
         )
         transfers = np.zeros(len(gains))
         transfers[signed] = split.transfers

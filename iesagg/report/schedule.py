@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from iesagg.case import Device
 from iesagg.case.messages import listed
 from iesagg.operating.schedule import Schedule
 from iesagg.report.summaries import versions
@@ -12,7 +13,8 @@ from iesagg.report.tables import by_step_and_site
 
 def tables(result: Schedule) -> dict[str, pd.DataFrame]:
     """The tables of a schedule, by the names of their files."""
-    return {
+    pipes = {"pipes": result.pipe_flows} if len(result.pipe_flows) else {}
+    return pipes | {
         "dispatch": result.dispatch,
         "schedule": by_step_and_site(net_demand_kw=result.schedule),
         "grid": result.grid.reset_index(),
@@ -47,8 +49,7 @@ def headline(result: Schedule) -> list[str]:
         orders = [
             order
             for row in rows.to_dict("records")
-            if devices[row["device"]].power_kw
-            and (order := _order(devices[row["device"]].family, row))
+            if devices[row["device"]].power_kw and (order := _order(devices[row["device"]], row))
         ]
         if orders:
             lines.append(f"  {site}: {'; '.join(orders)}.")
@@ -71,9 +72,10 @@ def _flows(value: float) -> bool:
     return abs(value) >= 0.005
 
 
-def _order(family: str, row: dict[str, Any]) -> str:
+def _order(device: Device, row: dict[str, Any]) -> str:
     """What one device should do. A load, and a plant that is not turned down, need no order."""
-    name = row["device"]
+    name = device.name
+    family = device.family
     if family in ("store", "building", "flexible_load"):
         kw = row["charge_kw"] - row["discharge_kw"]
         if not _flows(kw):
@@ -86,7 +88,7 @@ def _order(family: str, row: dict[str, Any]) -> str:
         return f"run the {name} at {_kw(kw)}" if _flows(kw) else f"rest the {name}"
     if family == "pipe":
         kw = row["sent_kw"]
-        way = "out" if kw > 0 else "back"
+        way = f"to {device.to}" if kw > 0 else f"back from {device.to}"
         return f"send {_kw(kw)} {way} through the {name}" if _flows(kw) else f"rest the {name}"
     if family in ("load", "renewable"):
         kw = row.get("curtailed_kw", 0.0)

@@ -161,7 +161,7 @@ class _WithUnits:
 
     def _relax(self, near: np.ndarray | None, enough: float) -> Found:
         solver = self.solver
-        case = solver.case
+        case = self.conditions.case
         try:
             relaxation = self._of_node(near, enough)
         except Infeasible:

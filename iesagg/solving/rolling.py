@@ -212,11 +212,14 @@ class RollingSolver(Solver):
         kw = scale.kw / 1000
         money = kw * scale.price * self.case.step_hours
         units = np.where(program.integer, 1.0, kw)[is_open]
-        least, most = _rounded(limits[:, rows] / kw)
+        # A row of switches alone keeps its whole numbers, or rounding would leave it no solution.
+        has_power = abs(matrix[rows]) @ ~program.integer[is_open] > 0
+        row_units = np.where(has_power, kw, 1.0)
+        least, most = _rounded(limits[:, rows] / row_units)
         play = np.where(least < most, 2 * _GRAIN, 0.0)  # Rounding must not rule a switch out.
         search = Program.from_arrays(
             _rounded(program.costs[is_open] * units / money),
-            matrix[rows] * (units / kw),
+            matrix[rows] * units / row_units[:, None],
             [least - play, most + play],
             _rounded(np.array([program.lower, program.upper])[:, is_open] / units),
             program.integer[is_open],

@@ -95,3 +95,19 @@ def test_the_results_never_replace_the_readings(tmp_path):
     assert "Barn is paid 18.00" in settle("read.csv").output
     assert (tmp_path / "read.csv").read_text("utf-8").splitlines() == rows()
     assert "would replace" in str(settle("priced_flows.csv").exception)
+
+
+def test_a_plans_flows_that_a_spreadsheet_has_saved_again(tmp_path):
+    """Its dates may be read either way, so the setting that the error asks for must count."""
+    times = pd.date_range("2025-10-06", periods=24, freq="h").strftime("%d/%m/%Y %H:%M")
+    header, *body = rows(times)
+    (tmp_path / "read.csv").write_text("\n".join([f"{header},price", *body]), "utf-8")
+    case = case_in(tmp_path, more="[files.metered]\nday_first = true")
+    case = case.replace(period={"start": "2025-10-06"})
+    assert read_metered(tmp_path / "read.csv", case, None).draw.to_dict("list") == KW
+
+
+@pytest.mark.parametrize("header", ["time,Café,Barn", "time,site,import_kw"])
+def test_another_layout_is_told_what_is_needed(tmp_path, header):
+    with pytest.raises(iesagg.InputError, match=r"has no column .* a row for each time and site"):
+        read(tmp_path, [header, *rows()[1:]])

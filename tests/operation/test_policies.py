@@ -300,3 +300,26 @@ def test_a_summer_month_is_steered_by_the_wall_clock(policy, meter):
     if policy == "rolling":  # The other takes yesterday's 50 kW for its guess of July's peak.
         july = 10 + 40 / 24
         assert booked(outcome.ledger, "peak") == pytest.approx((50 * 31 + july * 30) / 2)
+
+
+@pytest.mark.parametrize("policy", CAUSAL)
+def test_a_tank_that_is_left_too_full_does_not_burn_off_the_rest(policy):
+    """It is filled for an evening's heat that nobody then needs."""
+    rows = [
+        device("heat_load", 20, profile="evening"),
+        device("heat_pump", 50, efficiency=2),
+        device("thermal_tank", 100, energy_kwh=200, efficiency=0.9, cost_per_kwh=0.001),
+    ]
+    series = {"price": hours(1, h3=0.1), "evening": hours(0), "evening_forecast": hours(0, h18=1)}
+    tank = run(tiny(*rows, series=series), policy).outcome.dispatch.query("kind == 'thermal_tank'")
+    assert tank["discharge_kw"].sum() == pytest.approx(0, abs=1e-6)
+    assert tank["stored_kwh"].iloc[-1] > tank["stored_kwh"].iloc[0] + 0.1
+
+
+@pytest.mark.parametrize("kw", [70, 260 / 3, 190])
+def test_a_meter_that_must_choose_its_direction_can_be_run_at_any_size(kw):
+    """Selling pays more than buying costs, so the battery gains 1 on each kWh that it turns."""
+    rows = [device("electric_load", kw), device("battery", 2 * kw, energy_kwh=2 * kw)]
+    export_price = hours(0, h12=2, h13=2)
+    case = tiny(*rows, series={"export_price": export_price, "flat_forecast": 1})
+    assert run(case, "rolling").outcome.cost_per_day == pytest.approx(23 * kw, rel=0.01)

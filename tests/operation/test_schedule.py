@@ -147,6 +147,13 @@ def test_the_peak_so_far_is_free_and_no_more(peak_kw, charged):
     assert peaks["2025-06-30 23:00"] == approx(peak_kw) and peaks["2025-07-01 00:00"] == 0
 
 
+def test_last_months_peak_is_not_carried_into_the_next():
+    case, plan = shop(tariff={"demand_charge": 1000})
+    result = schedule(case, plan, "2025-07-01 00:00", battery_at(0, ("", "", "peak_kw", 100)))
+    peaks = result.state.query("quantity == 'peak_kw'")["value"]
+    assert peaks.iloc[0] == 0 and peaks.max() == approx(result.grid["import_kw"].max())
+
+
 def test_tomorrows_prices_count_as_far_as_the_case_has_them():
     """Tomorrow is expensive from its first hour, and known until 06:00."""
     case, plan = shop()

@@ -132,3 +132,18 @@ def test_a_pipe_that_cannot_repay_its_trench_is_ruled_out_at_every_size():
     why = iesagg.plan(engine_and_boiler(dug), ["Works", "Baths"]).pipes["why"].item()
     assert "no size would save more than 432.00 CNY a day" in why
     assert "even the smallest has an annuity of 450.00" in why
+
+
+@pytest.mark.parametrize(("meter", "saved"), [("shared", 10), ("own", 0)])
+@pytest.mark.parametrize("trench", [100, 500])
+def test_an_operator_with_only_pipes_has_no_standing_charge_to_save(meter, saved, trench):
+    """The heat is worth 432 a day, and its pipe costs 8 and the trench."""
+    option = pipe(80, "Network", "Baths", capital_cost=80, fixed_cost=10 * trench, **OPTIONAL)
+    pipes = pipe(100, "Network", "Works", efficiency=1), option
+    case = engine_and_boiler(*pipes, tariff={"standing_charge": 10}, cluster={"meter": meter})
+    found = checked_plan(case)
+    assert found.plan.savings_per_day == approx(saved + max(432 - 8 - trench, 0), abs=CENT)
+    assert ("Network" in found.plan.members) == (trench == 100)
+    assert (
+        not found.items.xs("standing", axis=1, level=1).filter(["Network"], axis=0).any(axis=None)
+    )

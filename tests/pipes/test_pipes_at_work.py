@@ -119,3 +119,13 @@ def test_a_schedule_sends_what_the_far_end_needs():
     rows = planned.dispatch.query("kind == 'heat_pipe'")
     assert 0.9 * rows["sent_kw"].iloc[0] == approx(72 + 10 * case.series["noisy"].iloc[0])
     replay_site(planned.case, "Works", planned.dispatch, pipes=rows.assign(to="Baths"))
+
+
+@pytest.mark.parametrize(("power_kw", "price"), [(50, 0.25), (120, 0)])
+def test_a_schedule_writes_the_price_of_heat(power_kw, price, tmp_path):
+    """The boiler makes the last kWh if the pipe is full. Otherwise the engine has it to spare."""
+    case = with_history(pipe(power_kw))
+    iesagg.write_results(iesagg.schedule(case, iesagg.plan(case), "2025-01-01 00:00"), tmp_path)
+    pipes = iesagg.load_results(tmp_path)["pipes"]
+    assert list(pipes) == ["time", "site", "device", "to", "sent_kw", "price"]
+    assert pipes["price"].to_numpy() == approx(price, abs=1e-6)
