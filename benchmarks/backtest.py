@@ -171,7 +171,7 @@ def _told_the_peak(case: Case, peak_kw: float) -> float:
 
 def outturn(months: Sequence[tuple[str, int]] = MONTHS) -> Rows:
     """`iesagg backtest` on the Shanxi outturn, and what `rolling` would score if it knew more."""
-    rows = [("Shanxi outturn", "January, from the 8th", "February", "March")]
+    rows = [("Shanxi, 2025", "January, from the 8th", "February", "March")]
     if not SHANXI.exists():
         return [*rows, ("The Shanxi case is not here",)]
     columns = []

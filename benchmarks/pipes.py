@@ -43,4 +43,4 @@ def pipes(days: int = 31) -> Rows:
     assert alone - theirs.cost <= bound * (1 + 1e-6)
     assert savings <= (alone - theirs.bound) * (1 + 1e-6)
     note = f"PyPSA is given our members, and its solver at most {PATIENCE} seconds"
-    return [HEADER, ours, ("PyPSA, the pipes alone", *measures, *found), (note,)]
+    return [HEADER, ours, ("PyPSA, the pipes only", *measures, *found), (note,)]

@@ -23,7 +23,11 @@ def _export(shape: str, values: int) -> tuple[str, str]:
 def reading(sizes: tuple[int, int] = (50_000, 500_000)) -> Rows:
     """`load_case` on each shape of export, at two sizes."""
     rows: Rows = [
-        ("Shape", *(f"{size:,} values" for size in sizes), "Time a value, large over small")
+        (
+            "Layout of the file",
+            *(f"{size:,} values" for size in sizes),
+            "Time for each value, large file ÷ small",
+        )
     ]
     for shape in "plain", "local clock", "long, 50 meters", "one row a day":
         seconds = []

@@ -25,9 +25,8 @@ def switched_case(days: int, demand_charge: float) -> iesagg.Case:
 
 def switches(days: int = 30) -> Rows:
     """`iesagg.plan` with on/off CCHP: baselines, membership, dispatch, prices and transfers."""
-    rows = [
-        ("Demand charge", "Members", "Savings", "Gap", "Baselines' gap", "Temptation", "Seconds")
-    ]
+    bounds = "Gap", "Gap of the costs alone", "Most that a group could gain"
+    rows = [("Demand charge", "Members", "Savings", *bounds, "Seconds")]
     for charge in 0, 36:
         cold()
         found, seconds = timed(iesagg.plan, switched_case(days, charge))

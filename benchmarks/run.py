@@ -32,6 +32,7 @@ from iesagg.paper import Genome, box_plan, evolve, hypervolume_ratio, non_domina
 
 TABLES = Path(__file__).parents[1] / "book" / "benchmarks"
 PAPERS_FIVE = "IES2,IES3,IES4,IES6,IES7"
+OF_THE_FULL_SEARCH = "Hypervolume, as a share of the full search's"
 #: The grid beside NSGA-II: fractions of the range of caps, and of the greatest penalty.
 CAPS, PENALTIES = (0, 0.1, 0.25, 0.5, 1), (0, 0.05, 0.15, 1)
 
@@ -97,7 +98,7 @@ def firm(days: int = 7) -> Rows:
                                       atol=1e-2, rtol=1e-5)  # fmt: skip
     share = hypervolume_ratio(iesagg.load_results(out)["front"], every.front)
     return [
-        ("", "Memberships", "Seconds", "Times ours", "Hypervolume"),
+        ("", "Memberships", "Seconds", "Times ours", OF_THE_FULL_SEARCH),
         ("`iesagg run --model firm`", str(len(found.trials)), f"{ours:.0f}", "1", f"{share:.2%}"),
         ("Every membership", str(len(every.trials)), f"{theirs:,.0f}", f"{theirs / ours:.1f}",
          "100%"),
@@ -106,7 +107,15 @@ def firm(days: int = 7) -> Rows:
 
 def unseen(days: int = 3) -> Rows:
     """The firm search beside all memberships, on cases that played no part in its design."""
-    rows = [("Sites", "From", "Solved", "Hypervolume", "With half the plans rejected")]
+    rows = [
+        (
+            "Sites",
+            "From",
+            "Memberships solved",
+            OF_THE_FULL_SEARCH,
+            "The same, with half the plans rejected",
+        )
+    ]
     for seed, start in [(0, "2016-02-15"), (0, "2016-08-15"), (2, "2016-05-15"), (3, "2016-11-15")]:
         case = iesagg.load_case(write_large_case(folder(), 10, seed) if seed else None)
         case = case.replace(period={"start": start, "days": days})
@@ -120,7 +129,7 @@ def unseen(days: int = 3) -> Rows:
         )
         name = f"Generated, seed {seed}" if seed else "Bundled"
         figures = f"{share:.2%}", f"{screened:.2%}"
-        rows.append((name, start, f"{len(found.trials)} of {len(every.trials)}", *figures))
+        rows.append((name, start, f"{len(found.trials)} of {len(every.trials):,}", *figures))
     return rows
 
 
@@ -156,7 +165,7 @@ def nsga(days: int = 30) -> Rows:
     count = len(run.evaluations)
     rows = [(f"{count:,} evaluations", "ms each", "Seconds", "Times ours")]
     rows.append(("NSGA-II with the merit order", f"{1e3 * ours / count:.2f}", f"{ours:.0f}", "1"))
-    for name, seconds in [("built and solved", whole), ("the solves alone", solving)]:
+    for name, seconds in [("built and solved", whole), ("solver time only", solving)]:
         each = seconds / len(sample)
         figures = f"{1e3 * each:,.0f}", f"{each * count:,.0f}", f"{each * count / ours:,.0f}"
         rows.append((f"One LP each, {name}", *figures))
@@ -170,7 +179,7 @@ def seeds() -> Rows:
     iesagg.virtual_units(case)
     memberships = np.array(list(product([0, 1], repeat=len(case.candidates))))[1:]
     grid = non_dominated(_grid(case, memberships))
-    rows = [("Seed", "Generations", "Hypervolume of the grid's")]
+    rows = [("Seed", "Generations", "Hypervolume, as a share of the grid search's")]
     for seed in range(5):
         run = evolve(case.replace(search={"seed": seed}))
         share = hypervolume_ratio(run.front, grid)
@@ -186,7 +195,13 @@ def length() -> Rows:
         "30 days, 15 minutes": [edited_case("step_minutes = 60", "step_minutes = 15")],
     }
     rows = [
-        ("`iesagg run` with five members", "Seconds", "Times the month", "GB", "Times the month")
+        (
+            "`iesagg run` with five members",
+            "Seconds",
+            "Time ÷ the month's",
+            "GB",
+            "Memory ÷ the month's",
+        )
     ]
     for name, flags in periods.items():
         _, seconds, memory = command("run", *flags, "--members", PAPERS_FIVE)

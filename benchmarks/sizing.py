@@ -66,7 +66,7 @@ def sizing(ours: Sequence[int] = OURS, theirs: Sequence[int] = THEIRS) -> Rows:
     seconds = {}
     for days in theirs:
         (cost, _), seconds[days] = timed(pypsa_sizing, homes.replace(period={"days": days}))
-        rows.append(("PyPSA, the sizes alone", str(days), f"{seconds[days]:.0f}"))
+        rows.append(("PyPSA, the sizes only", str(days), f"{seconds[days]:.0f}"))
         if days in plans:
             summary = plans[days].summary
             gap = summary["savings_bound_per_day"] - summary["savings_per_day"]

@@ -335,7 +335,9 @@ def test_the_backtest_pays_the_fee_and_reconciles_its_headline(tmp_path):
     loses, alone = summary["cluster_loses_per_day"], summary["alone_lose_per_day"]
     assert loses > 1 and summary["savings_fall_per_day"] == approx(loses - alone)
     saved = result.table["savings_per_day"]
-    assert f"{saved['rolling'] / saved['perfect']:.1%} of the savings survive" in headline(result)[2]
+    assert (
+        f"{saved['rolling'] / saved['perfect']:.1%} of the savings survive" in headline(result)[2]
+    )
     assert f"the cluster's cost rises by {loses:,.2f}" in headline(result)[2]
     worst = summary["worst_day"]
     assert (worst["date"], worst["item"], worst["forecast"]) == ("2025-01-02", "energy", "sun")

@@ -58,7 +58,7 @@ def test_stored_results_open_whole(name, members, tmp_path):
 
 
 def with_daily_cycles(release, tmp_path):
-    """A copy of a release's case, after the changelog's steps for its daily cycles and its split."""
+    """A release's case, after the changelog's steps for its daily cycles and its split."""
     case = shutil.copytree(release / "case", tmp_path / "case")
     settings = (case / "case.toml").read_text("utf-8")
     settings = settings.replace("[period]", '[period]\nstorage = "day"')
