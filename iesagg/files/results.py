@@ -48,7 +48,7 @@ FILES = {
         "investments.csv",
         *_PIPES,
     ),
-    "backtest": (*_PLAN, *_TRIAL, "settlement.csv"),
+    "backtest": (*_PLAN, *_TRIAL, "settlement.csv", "flows.csv"),
     "schedule": (*_NEXT, "prices.csv", "pipes.csv", "state.csv", "trouble.csv"),
     "settle": (
         "statement.csv",

@@ -57,6 +57,8 @@ class Backtest:
     violations: pd.DataFrame | None = field(default=None, repr=False)
     #: The plan that was tested, if one was given.
     agreement: Agreement | None = field(default=None, repr=False)
+    #: A row a step and site: the ``draw_kw`` that its meter records under ``rolling``.
+    flows: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     def _repr_html_(self) -> str:
         return self.table.round(3).to_html()
@@ -125,27 +127,31 @@ def backtest(
     built = as_built(case, perfect.built_everywhere)
     said = findings(built, record, table, trouble, plans["rolling"])
     violations, about_the_network = _on_the_network(built, plans)
+    rolling = results["rolling"]
+    draw = draw_under(rolling.case, rolling.run.outcome, rolling.case.community)[alone.index]
     return Backtest(
         case=case,
         members=names,
         table=table,
         plans=plans,
         alone=alone,
-        settlement=_settlement(perfect, results["rolling"], alone["rolling"]),
+        settlement=_settlement(perfect, rolling, draw, alone["rolling"]),
         days=tables.days(results),
         forecasts=tables.forecasts(inside, record),
         trouble=trouble,
-        cautions=(*said.cautions, *about_the_network, *_on_pipes(perfect, results["rolling"])),
+        cautions=(*said.cautions, *about_the_network, *_on_pipes(perfect, rolling)),
         notes=(*notes, *said.notes),
         violations=violations,
         agreement=agreement,
+        flows=draw.stack().rename_axis(["time", "site"]).to_frame("draw_kw"),
     )
 
 
-def _settlement(perfect: Foreseen, rolling: Result, alone: pd.Series) -> pd.DataFrame:
+def _settlement(
+    perfect: Foreseen, rolling: Result, draw: pd.DataFrame, alone: pd.Series
+) -> pd.DataFrame:
     """Bill what ``rolling`` drew at the prices of ``perfect``, with the plan's transfers."""
     outcome = rolling.run.outcome
-    draw = draw_under(rolling.case, outcome, rolling.case.community)[alone.index]
     terms = pd.DataFrame({"transfer_per_day": 0.0, "gain_per_day": np.nan}, alone.index)
     if agreement := perfect.agreement:
         terms = terms.assign(

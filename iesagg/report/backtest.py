@@ -169,6 +169,7 @@ def tables(result: Backtest) -> dict[str, pd.DataFrame]:
         **plan_tables(result.plans["rolling"]),
         "backtest": result.table.reset_index(),
         "settlement": result.settlement.reset_index(),
+        "flows": result.flows.reset_index(),
         "days": result.days,
         "forecasts": result.forecasts.drop(columns="supplied"),
         "trouble": result.trouble,

@@ -102,6 +102,8 @@ def test_a_backtest_runs_what_was_bought_and_shows_who_loses():
     assert found.settlement["pays_per_day"].tolist() == approx([6 - 5 - 1, 10 + 1], abs=1e-4)
     assert found.settlement["gain_per_day"].tolist() == approx([0, -1], abs=1e-4)
     assert found.settlement["planned_gain_per_day"].tolist() == approx([1, 3], abs=1e-4)
+    statement = iesagg.settle(found.flows, dull, signed()).table.sum(axis=1) / dull.days
+    assert statement.tolist() == approx([-5 - 1, 10 + 1], abs=0.01)  # The annuity is not on it.
     with pytest.raises(iesagg.InputError, match="either a plan or members"):
         iesagg.backtest(dull, "Shop", plan=signed())
 
