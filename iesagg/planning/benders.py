@@ -1,8 +1,7 @@
 """What is known of the cost of every group, for a search by Benders decomposition.
 
-A solved group has a cost. For the others, the cuts found so far give a floor. The master problem
-is a small mixed-integer programme over the groups, in which those floors stand in for the cost.
-Its optimum bounds every group that has not been solved, and names the next one to solve.
+A solved group has a cost. For the others, the cuts found so far give a floor. From those floors,
+`iesagg.planning.master` picks the next group to solve.
 
 A reader's rule may treat every group differently, so with rules there are no cuts. A search then
 has to solve every group, and proves nothing of those that it has no time for.
@@ -12,13 +11,13 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from iesagg.case import Case
 from iesagg.errors import Infeasible
 from iesagg.model.links import hands_on, links
+from iesagg.planning.starts import basis_next_to, low_peaks, nearest_capacities
 from iesagg.questions.baseline import baselines, calls_for_baselines
 from iesagg.sharing.appraisal import Appraisal, appraise, gives_cuts, joined
 from iesagg.sharing.blends import cut_of_blend, two_blends
@@ -27,29 +26,20 @@ from iesagg.sharing.costing import has_model_of_its_own
 from iesagg.sharing.daily_cuts import DailyCut, best_mix
 from iesagg.sharing.games import every_coalition
 from iesagg.sharing.groups import Cut, Group, Requirement, by_player
-from iesagg.sharing.unit_cuts import floors_of, only_with_members, slopes_of
+from iesagg.sharing.unit_cuts import floors_of
 from iesagg.solving.cache import keys
 from iesagg.solving.highs import Basis
-from iesagg.solving.masters import BitCuts, best_subset, least_floor
+from iesagg.solving.masters import BitCuts, least_floor
 from iesagg.solving.period import stretches
 from iesagg.solving.workers import Call, side_by_side, spread
 from iesagg.tolerance import NOISE, Scale
 
 #: Groups solved side by side in a round, however many workers there are.
 ROUND = 2
-#: The peaks of a group that differs in more than this share of the players are a poor start.
-FAR = 0.2
 #: Of up to so many players, every group can be listed.
 MOST_LISTED = 14
 #: Blends go on while each round leaves less than this share of the groups in doubt.
 LEAST_PROGRESS = 0.7
-
-
-class Prospect(NamedTuple):
-    """An unsolved group, and the most that it can be worth."""
-
-    group: Group
-    bound: float
 
 
 @dataclass(eq=False)
@@ -93,6 +83,11 @@ class GroupCosts:
     @property
     def case(self) -> Case:
         return self.conditions.case
+
+    @property
+    def unit(self) -> float:
+        """The money that a master problem counts as one, since its tolerances are absolute."""
+        return 1e4 * self.noise
 
     @property
     def gap(self) -> float:
@@ -181,7 +176,7 @@ class GroupCosts:
         for group in new:
             alone = self.cost_alone(group) * self.case.days
             for_units = self._floors(group), cutoffs.get(group, np.inf) * self.case.days
-            basis = self._basis_next_to(group)
+            basis = self._basis(group)
             for part, days in enumerate(parts):
                 near = self._start(group.players, part)
                 tasks.append((self.conditions, group, days, near, alone, *for_units, basis))
@@ -232,10 +227,7 @@ class GroupCosts:
         return floors_of(self.case, cuts, group)
 
     def _start(self, shares: np.ndarray, part: int) -> np.ndarray | None:
-        """Where to start the search for the capacities: at those of the most similar group.
-
-        ``shares`` are by player: those of a blend, or the `players` of a group.
-        """
+        """The capacities at which to start a group or a blend, given by its players' ``shares``."""
         known = {
             other: appraisal.found[part].capacities
             for other, appraisal in (dict(self.earlier) | self.solved).items()
@@ -244,30 +236,13 @@ class GroupCosts:
         if not known:
             return None
         if hands_on(self.case) and not (self.case.options or self._rolled):
-            return self._low_peaks(shares, known)
-        distances = {other: np.abs(shares - other.players.astype(float)).sum() for other in known}
-        nearest = min(known, key=distances.__getitem__)
-        if distances[nearest] > FAR * len(self.alone) and not self.case.options:
-            return None
-        return known[nearest]
+            return low_peaks(shares, known, np.abs(self.alone) + self.noise)
+        return nearest_capacities(shares, known, has_sizes=bool(self.case.options))
 
-    def _basis_next_to(self, group: Group) -> Basis | None:
-        """That of a solved group that differs in one candidate. It saves two thirds of a solve."""
-        for other, appraisal in self.solved.items():
-            has_other_rows = self.conditions.wires is not None and other in self.inherited
-            is_next = other.community == group.community and other.distance(group) == 1
-            if is_next and appraisal.basis and not has_other_rows:
-                return appraisal.basis
-        return None
-
-    def _low_peaks(self, shares: np.ndarray, known: dict[Group, np.ndarray]) -> np.ndarray:
-        """The lowest of the known peaks, scaled by the costs alone. Joined days need no better."""
-        sizes = np.abs(self.alone) + self.noise
-        scaled = [
-            peaks * (sizes @ shares) / max(sizes @ other.players, self.noise)
-            for other, peaks in known.items()
-        ]
-        return np.min(scaled, axis=0)
+    def _basis(self, group: Group) -> Basis | None:
+        """One to start from. A group that was solved under other wires had other rows."""
+        unfit = self.inherited if self.conditions.wires else frozenset()
+        return basis_next_to(group, {g: a for g, a in self.solved.items() if g not in unfit})
 
     def learn(self, cut: Cut | None, daily: DailyCut | None = None) -> None:
         """Keep a cut by part of the period, and the same cut by day, where there are any."""
@@ -280,7 +255,7 @@ class GroupCosts:
         """Mix a cut for an unsolved group from the known days, and say whether it adds anything."""
         if len(self.daily) < 2:
             return False
-        cut = best_mix(self.daily, stretches(self.case), group, self._unit)
+        cut = best_mix(self.daily, stretches(self.case), group, self.unit)
         is_sharper = bool(cut.total().at(group) > self.floor(group) + self.noise)
         if is_sharper:
             self.cuts.append(cut)
@@ -340,58 +315,3 @@ class GroupCosts:
     def for_leavers(self) -> "GroupCosts":
         """As much of this as holds for groups that leave."""
         return self.under(self.conditions.for_leavers(), lambda known: known.holds_for_leavers)
-
-    # The master problem
-
-    @property
-    def _unit(self) -> float:
-        """The money that a master problem counts as one, since its tolerances are absolute."""
-        return 1e4 * self.noise
-
-    def most_promising(
-        self,
-        values: np.ndarray,
-        requirements: Sequence[Requirement],
-        excluded: Sequence[Group],
-        around: Group,
-        count: int = ROUND,
-    ) -> list[Prospect]:
-        """The unsolved groups whose players' ``values``, less the group's cost, may be greatest.
-
-        The first bound holds for every unsolved group that meets the requirements and is not
-        excluded. The list is empty if there is no such group. Without any cut, nothing is bounded,
-        and the groups come in order of their distance from the one ``around`` which to look.
-        """
-        barriers = [barrier for known in self.solved.values() for barrier in known.barriers]
-        required = [*requirements, *barriers]
-        players = len(values)
-        weights = np.reshape([requirement.weights for requirement in required], (-1, players))
-        most = np.array([requirement.most for requirement in required])
-        if self.cuts:
-            # Costs are counted from the first cut, which leaves the master small differences.
-            cuts = Cut.stack(self.cuts)
-            slopes = cuts.players
-            if bits := len(self.case.whole_units):  # They are chosen beside the players.
-                slopes = slopes_of(self.case, cuts)
-                needs = only_with_members(self.case)
-                values = np.pad(values, (0, bits))
-                weights = np.vstack([np.pad(weights, ((0, 0), (0, bits))), needs])
-                most = np.pad(most, (0, len(needs)))
-            above = (slopes - slopes[0]) / self._unit, (cuts.meter - cuts.meter[0]) / self._unit
-            objective = (values - slopes[0].sum(axis=0)) / self._unit
-            constant = -float(cuts.meter[0].sum())
-        else:
-            above = np.empty((0, 0, players)), np.empty((0, 0))
-            objective = np.where(around.players, 1.0, -1.0)
-            constant = np.inf
-
-        found: list[Prospect] = []
-        while len(found) < count:
-            taken = [*self.solved, *excluded, *(prospect.group for prospect in found)]
-            rows = np.reshape([group.players for group in taken], (-1, players))
-            best = best_subset(objective, above, (weights, most), rows)
-            if best is None:
-                break
-            group = Group.of_players(self.case, best.chosen[:players])
-            found.append(Prospect(group, best.bound * self._unit + constant))
-        return found

@@ -65,7 +65,9 @@ class Fairness(NamedTuple):
 class Floors:
     """What is known of the floors of a cluster's players. ``costs`` are those for leavers."""
 
-    def __init__(self, costs: GroupCosts, cluster: Group, total: float, held: np.ndarray) -> None:
+    def __init__(
+        self, costs: GroupCosts, cluster: Group, total: float, held: np.ndarray, sizes: Shares
+    ) -> None:
         case = costs.case
         self.costs = costs
         self.cluster = cluster
@@ -73,6 +75,9 @@ class Floors:
         #: What the cluster saves; and by player, what the others surely save without it.
         self.total = total
         self.held = held
+        #: What the plan builds, and the players whose others have been run with that.
+        self.sizes = sizes
+        self._tried: set[int] = set()
         #: By a player's place, the cluster without it.
         self.others: dict[int, Group] = {}
         for player in np.flatnonzero([*cluster.joins, bool(case.community)]).tolist():
@@ -126,19 +131,20 @@ class Floors:
         gains = costs.alone - appraisal.cut.total().players
         return [self.others[player] for player in self.in_doubt(gains)]
 
-    def try_sizes(self, shares: Shares, gains: np.ndarray) -> None:
+    def try_planned_sizes(self, gains: np.ndarray) -> None:
         """Run the others of each player in doubt with the plan's sizes, for a closer bound.
 
         That takes a fraction of the time that it would take to choose their sizes anew.
         """
         costs = self.costs
-        if not shares or costs.case.switched or costs.case.rules:
+        if not self.sizes or costs.case.switched or costs.case.rules:
             return
-        players = self.in_doubt(gains)
-        tasks = []
+        players = [player for player in self.in_doubt(gains) if player not in self._tried]
+        self._tried.update(players)
+        tasks: list[tuple] = []
         for player in players:
             others = self.others[player]
-            theirs = {key: share for key, share in shares.items() if key[0] in others.members}
+            theirs = {key: share for key, share in self.sizes.items() if key[0] in others.members}
             tasks.append((costs.conditions, others, theirs, {}))
         for player, cost in zip(players, spread(cost_with_sizes, tasks, "Floors"), strict=True):
             saved = costs.cost_alone(self.others[player]) - cost

@@ -8,6 +8,7 @@ from iesagg.model.links import links
 from iesagg.paper.screens import Screen, breach, fluctuation
 from iesagg.planning.benders import ROUND, GroupCosts
 from iesagg.planning.dispatch import calls_for_dispatch, dispatch
+from iesagg.planning.master import most_promising
 from iesagg.questions.plan import Plan, plan_from
 from iesagg.sharing.groups import FEW, Group, Requirement, joining_fees
 from iesagg.solving.workers import Call, progress_bar
@@ -129,7 +130,7 @@ class MembershipSearch:
                     break
                 self.screened += [group for group in batch if not self.passes_screen(group)]
                 batch = [group for group in batch if group not in self.screened]
-        rest = costs.most_promising(costs.alone, self._required(), self.screened, self.everyone, 1)
+        rest = most_promising(costs, costs.alone, self._required(), self.screened, self.everyone, 1)
         return rest[0].bound if rest else -np.inf
 
     def _for_an_idle_core(self, batch: list[Group], best: Group | None) -> list[Call]:
@@ -190,7 +191,7 @@ class MembershipSearch:
         required = self._required() if region is None else [*self._required(), region]
         count = ROUND if region is None else 1
         around = best or self.everyone
-        found = self.costs.most_promising(values, required, self.screened, around, count)
+        found = most_promising(self.costs, values, required, self.screened, around, count)
         return [prospect.group for prospect in found if prospect.bound > enough]
 
     def _nearby(self, best: Group, radius: int) -> list[Group]:

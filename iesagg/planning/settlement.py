@@ -74,7 +74,9 @@ def share_costs(case: Case, found: LeastCost) -> Settlement:
     draw = every_draw[pd.Index(found.group.sites(case), dtype=str)]
     leavers = found.costs.for_leavers()
     held = savings_with_flows_held(found, draw)
-    floors = Floors(leavers, found.group, plan.savings_per_day, held)
+    floors = Floors(
+        leavers, found.group, plan.savings_per_day, held, shares_in(case, plan.dispatch)
+    )
     if likely := floors.likely_needed():  # The prices would leave the other cores idle.
         leavers.solve(likely, beside=calls_for_prices(found.costs, found.group))
     prices = prices_of(found.costs, found.group)
@@ -92,7 +94,6 @@ def share_costs(case: Case, found: LeastCost) -> Settlement:
 
     leavers.learn(prices.cut, prices.daily)
     at_the_prices = by_player(case, (gain + refund).reindex(every_draw.columns, fill_value=0.0))
-    floors.try_sizes(shares_in(case, plan.dispatch), at_the_prices)
     moved = Proof(floors, outsiders=not found.members_given).run(at_the_prices)
     table["transfer_per_day"] = refund + _by_site(case, moved.amounts, gain + refund, leavers.noise)
     gain += table["transfer_per_day"]

@@ -17,9 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from iesagg.planning import membership_search
-from iesagg.planning.benders import ROUND, Prospect
+from iesagg.planning.benders import ROUND
 from iesagg.planning.fair_floor import Fairness, Floors
 from iesagg.planning.least_transfers import Split, least_transfers
+from iesagg.planning.master import Prospect, most_promising
 from iesagg.sharing.groups import Group, Requirement
 from iesagg.solving.workers import progress_bar
 
@@ -201,6 +202,7 @@ class Proof:
         """The next groups to solve, each without one player whose floor may bind."""
         if self._is_spent():
             return []
+        self.floors.try_planned_sizes(paid)
         doubted = self.floors.in_doubt(paid)
         if self._has_many():
             doubted = doubted[: MAX_FLOORS - self._solved_for_floors]
@@ -219,7 +221,7 @@ class Proof:
         costs.blend(costs.alone - paid, required, enough)
         found: list[Prospect] = []
         for _ in range(MAX_MIXES):
-            found = costs.most_promising(costs.alone - paid, required, self.singles, self.cluster)
+            found = most_promising(costs, costs.alone - paid, required, self.singles, self.cluster)
             batch = [prospect.group for prospect in found if prospect.bound > enough]
             sharpened = [group for group in batch if costs.sharpen(group)]
             if not sharpened:

@@ -191,7 +191,8 @@ class Program(Matrix):
     def set_row_bounds(self, rows: np.ndarray, lower: ArrayLike, upper: ArrayLike) -> None:
         self.row_lower[rows], self.row_upper[rows] = lower, upper
         least, most = self.row_lower[rows] / self._unit, self.row_upper[rows] / self._unit
-        self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), least, most)
+        change = self._highs.changeRowsBounds  # type: ignore[attr-defined]  # Its stubs lack it.
+        change(len(rows), rows.astype(np.int32), least, most)
 
     def set_rows(self, new: Rows) -> None:
         """Give some rows other coefficients, in the same places, and other limits."""
