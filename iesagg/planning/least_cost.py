@@ -11,24 +11,20 @@ import pandas as pd
 from iesagg.case import Case, candidate_names
 from iesagg.errors import Infeasible
 from iesagg.model.limits import limit
-from iesagg.model.links import hands_on, links
 from iesagg.network.flow import NetworkResult, power_flow, site_draw
 from iesagg.network.reading import check_network
 from iesagg.paper.screens import Screen
 from iesagg.planning.benders import GroupCosts
 from iesagg.planning.choice import Choice, choose
-from iesagg.planning.membership_search import MembershipSearch
+from iesagg.planning.membership_search import MembershipSearch, beside_the_baselines
 from iesagg.planning.network_rounds import Rounds
 from iesagg.planning.reversals import reversals
 from iesagg.planning.wording import candidates, notes, refusals
 from iesagg.questions.baseline import Baselines, baselines, by_day, region_wires
 from iesagg.questions.plan import Plan
 from iesagg.sharing.conditions import Conditions
-from iesagg.sharing.groups import FEW, Group
+from iesagg.sharing.groups import Group
 from iesagg.tolerance import Scale
-
-#: A group of a few sites is solved in seconds over so many steps: a month of hours.
-QUICK_STEPS = 31 * 24
 
 
 class WithoutLimits(NamedTuple):
@@ -79,7 +75,7 @@ def least_cost(
     if case.enforced:
         check_network(case)
     conditions = Conditions(case, region_wires(case), cluster_limits=True)
-    costs = GroupCosts.of(conditions, _beside_the_baselines(case, given))
+    costs = GroupCosts.of(conditions, beside_the_baselines(case, given))
     first = _choose_or_refuse(MembershipSearch(costs, Screen.of(case)), given)
     choice = first
     rounds = Rounds()
@@ -108,17 +104,6 @@ def least_cost(
         without_limits=without_limits,
         network=rounds.flow,
     )
-
-
-def _beside_the_baselines(case: Case, given: Group | None) -> list[Group]:
-    """The search's first groups, which would otherwise leave a core idle.
-
-    A site that cannot run is named only once they end, so none is given unless it is quick.
-    """
-    is_one_lp = hands_on(case) and not (links(case) or case.whole_units)
-    if not is_one_lp or len(case.times) > QUICK_STEPS or len(case.candidates) > FEW:
-        return []
-    return [given] if given else [Group.of(case, case.candidates), Group.of(case, [])]
 
 
 def _choose_or_refuse(search: MembershipSearch, given: Group | None) -> Choice:

@@ -4,7 +4,8 @@ import time
 
 import numpy as np
 
-from iesagg.model.links import links
+from iesagg.case import Case
+from iesagg.model.links import hands_on, links
 from iesagg.paper.screens import Screen, breach, fluctuation
 from iesagg.planning.benders import ROUND, GroupCosts
 from iesagg.planning.dispatch import calls_for_dispatch, dispatch
@@ -20,11 +21,24 @@ GAP = 1e-3
 MAX_SOLVED = 80
 #: The search gives up on Eq. 30 after it has set this many memberships aside.
 MAX_SET_ASIDE = 32
+#: A group of a few sites is solved in seconds over so many steps: a month of hours.
+QUICK_STEPS = 31 * 24
 
 
 def within(group: Group, radius: int) -> Requirement:
     """A trust region: a group may differ from this one in at most ``radius`` players."""
     return Requirement(np.where(group.players, -1.0, 1.0), radius - group.players.sum())
+
+
+def beside_the_baselines(case: Case, given: Group | None) -> list[Group]:
+    """The search's first groups, which would otherwise leave a core idle.
+
+    A site that cannot run is named only once they end, so none is given unless it is quick.
+    """
+    is_one_lp = hands_on(case) and not (links(case) or case.whole_units)
+    if not is_one_lp or len(case.times) > QUICK_STEPS or len(case.candidates) > FEW:
+        return []
+    return [given] if given else [Group.of(case, case.candidates), Group.of(case, [])]
 
 
 class MembershipSearch:

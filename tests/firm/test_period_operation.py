@@ -48,7 +48,8 @@ def test_transfers_make_good_an_engine_that_is_held_at_its_minimum(availability_
     # A kWh is exported for nothing, so that is the price, and A pays for all the gas.
     assert found.prices.to_numpy() == approx(0, abs=1e-6)
     assert found.settlement.bill_per_day["A"] == approx(72)
-    assert found.settlement.transfer_per_day.tolist() == approx([24, -24], abs=1e-3)
+    # It is made good by 24, and gets a quarter of the 24 that it adds on top.
+    assert found.settlement.transfer_per_day.tolist() == approx([30, -30], abs=1e-3)
 
 
 def test_a_limit_that_only_a_fraction_of_an_engine_could_meet_is_named():

@@ -130,7 +130,10 @@ EVERY_KIND = {
 }
 
 
-@pytest.mark.parametrize("kind", [k for k in KINDS if KINDS[k].family not in ("load", "vehicles")])
+# A pipe needs a second site, and has tests of its own.
+@pytest.mark.parametrize(
+    "kind", [k for k in KINDS if KINDS[k].family not in ("load", "vehicles", "pipe")]
+)
 def test_a_share_of_any_kind_is_an_ordinary_device_of_that_size(kind):
     """The site's old plant is so poor that any new device is of use, and 0.3 of it is allowed."""
     loads = [device(f"{use}_load", 5) for use in ("electric", "heat", "cooling", "hydrogen")]

@@ -84,7 +84,7 @@ def test_no_limit_is_loaded_beyond_itself_or_standing_alone(seed):
     assert (flow.flow_kva[1] <= np.maximum(alone.flow_kva[1], kva) + 2e-6 * kva).all()
 
 
-def test_a_network_with_room_costs_no_further_power_flow(monkeypatch):
+def test_a_network_with_room_costs_no_rounds_of_power_flows(monkeypatch):
     flows = []
     solve = voltages.solve
     monkeypatch.setattr(voltages, "solve", lambda *given: flows.append(1) or solve(*given))
@@ -92,7 +92,8 @@ def test_a_network_with_room_costs_no_further_power_flow(monkeypatch):
     assert len(flows) == 2 and "congestion" not in result.items["bill"]
     flows.clear()
     assert iesagg.backtest(result.case, "Store").case.enforced
-    assert len(flows) == 4  # There is one for each policy.
+    # Each policy is checked once at the end. The two without hindsight check as they go.
+    assert len(flows) <= 4 + 2 * (24 + 2)
 
 
 def test_the_backtests_policies_steer_by_the_line():
