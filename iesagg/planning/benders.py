@@ -27,7 +27,6 @@ from iesagg.sharing.daily_cuts import DailyCut, best_mix
 from iesagg.sharing.games import every_coalition
 from iesagg.sharing.groups import Cut, Group, Requirement, by_player
 from iesagg.sharing.unit_cuts import floors_of
-from iesagg.solving.cache import keys
 from iesagg.solving.highs import Basis
 from iesagg.solving.masters import BitCuts, least_floor
 from iesagg.solving.period import stretches
@@ -180,7 +179,7 @@ class GroupCosts:
             for part, days in enumerate(parts):
                 near = self._start(group.players, part)
                 tasks.append((self.conditions, group, days, near, alone, *for_units, basis))
-        if beside and None in keys([[self.case.trimmed]]):  # A reader's code is never cached.
+        if self.case.has_readers_code:  # Its results are never cached.
             beside = ()
         # A long task must not come last, so one of each kind begins at once.
         early = [Call(appraise, task) for task in tasks[:1]]
