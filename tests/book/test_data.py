@@ -51,6 +51,7 @@ def test_every_feature_is_used_and_nothing_looks_wrong(year):
     devices = year.devices
     beyond_the_paper = {"hydrogen_load", "electrolyser", "hydrogen_tank", "fuel_cell"}
     beyond_the_paper |= {"absorption_chiller", "ev_charging"}
+    beyond_the_paper |= {"heat_pipe", "cooling_pipe", "hydrogen_pipe"}
     assert set(devices.kind) == set(KINDS) - beyond_the_paper
     assert set(devices.carrier.dropna()) == {"heat", "cooling"}
     assert (devices[["loss_per_hour", "capital_cost"]] > 0).any().all()
