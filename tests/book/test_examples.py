@@ -27,7 +27,7 @@ def blocks(page, language):
 
 def commands(page):
     """The arguments of each ``iesagg`` command in the page's shell blocks."""
-    lines = "".join(blocks(page, "bash")).splitlines()
+    lines = "".join(blocks(page, "bash")).replace("\\\n", " ").splitlines()
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("iesagg ")]
 
 
