@@ -120,7 +120,7 @@ def test_the_recipe_runs_as_it_is_printed(tmp_path, monkeypatch):
     shutil.copytree(RELEASED / "0.3.0" / "plan", "signed")
     shutil.copytree(RELEASED / "0.3.0" / "case", "my-case")
     Path("now.csv").write_text(state)
-    for line in commands.splitlines():
+    for line in commands.replace("\\\n", " ").splitlines():
         assert "Hall: " in command(*shlex.split(line)[1:])
     assert load_results("today")["summary"]["steps"] == 17 + 24
 
