@@ -21,7 +21,7 @@ def _export(shape: str, values: int) -> tuple[str, str]:
 
 
 def reading(sizes: tuple[int, int] = (50_000, 500_000)) -> Rows:
-    """`load_case` on each shape of export, at two sizes."""
+    """`load_case` on each layout of export, at two sizes."""
     rows: Rows = [
         (
             "Layout of the file",
