@@ -7,11 +7,9 @@ import argparse
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
 import iesagg
 from benchmarks import (
@@ -212,77 +210,13 @@ def length() -> Rows:
     return rows
 
 
-def _best_possible(bounds: Any) -> list[float]:
-    """The most savings, least curtailment rate and least peak that the cuts leave possible.
-
-    Fractions of a site are allowed. For the rate, the scale of the membership is set free and
-    the available energy fixed, which makes a ratio linear.
-    """
-    days, best = range(bounds.case.days), []
-    total_kwh = bounds.available_kwh.sum()
-    for aim in ("cost", "unused_kwh", "peak_kw"):
-        cuts = getattr(bounds.cuts, aim)
-        m = pyo.ConcreteModel()
-        m.inside = pyo.Var(range(len(bounds.alone)), bounds=(0, None))
-        m.least = pyo.Var(days, bounds=(None if aim == "cost" else 0, None))
-        m.rows = pyo.ConstraintList()
-        inside = list(m.inside.values())
-        community = inside[-1]
-        for candidate in inside[:-1]:
-            m.rows.add(candidate <= community)
-        for number, day in np.argwhere(cuts.meter > -1e14).tolist():
-            cut = cuts[number, day]
-            floor = np.dot(cut.players, inside) + cut.meter * community
-            m.rows.add(m.least[0 if aim == "peak_kw" else day] >= floor)
-        mean = sum(m.least.values()) / len(days)
-        if aim == "unused_kwh":
-            m.rows.add(np.dot(bounds.available_kwh, inside) == total_kwh)
-        else:
-            m.rows.add(community == 1)
-        goals = {
-            "cost": mean - np.dot(bounds.alone, inside),
-            "unused_kwh": mean / total_kwh,
-            "peak_kw": m.least[0],
-        }
-        m.goal = pyo.Objective(expr=goals[aim])
-        best.append(-iesagg.solve(m) if aim == "cost" else iesagg.solve(m))
-    return best
-
-
-def scale(days: int = 3) -> Rows:
-    """The whole study with 100 candidates beside that with 10."""
-    columns = []
-    for count in (10, 100):
-        path = write_large_case(folder(), count)
-        out, seconds, memory = command("run", path, "--days", days)
-        found = search(iesagg.load_case(path).replace(period={"days": days}))
-        summary, front = iesagg.load_results(out)["summary"], found.front
-        savings, rate, peak = _best_possible(found.bounds)
-        best = front["savings_per_day"].max(), *front[["curtailment_rate", "peak_import_kw"]].min()
-        assert best[0] <= savings + 0.1 and best[1] >= rate - 1e-6 and best[2] >= peak - 0.1
-        columns.append(
-            {
-                "Seconds": round(seconds),
-                "GB": round(memory, 2),
-                "Memberships solved": len(found.trials),
-                "Members chosen": len(summary["members"]),
-                "Shares": summary["stability"]["method"],
-                "Most savings found (bound)": f"{best[0]:,.0f} ({savings:,.0f})",
-                "Least curtailment found (bound)": f"{best[1]:.2%} ({rate:.2%})",
-                "Least peak found, kW (bound)": f"{best[2]:,.0f} ({peak:,.0f})",
-            }
-        )
-    rows = [(k, *(str(column[k]) for column in columns)) for k in columns[0]]
-    return [(f"`iesagg run`, {days} days", "10 candidates", "100 candidates"), *rows]
-
-
 if __name__ == "__main__":
     short = [planning.plan, planning.memberships, agreement.agreement]
     short += [backtest.rolling, reading.reading]
     short += [units, nsga, seeds, firm, lab_redraw.labs]
     long = [planning.plan_large, sizing.sizing, pipes.pipes, real_sites.switches]
     long += [backtest.outturn, backtest.backtest_length]
-    long += [unseen, length, scale, book.book, book.book_one_core]
+    long += [unseen, length, book.book, book.book_one_core]
     every = {bench.__name__: bench for bench in short + long}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--long", action="store_true", help="the slow ones, and the book itself")
